@@ -1,0 +1,56 @@
+"""Lets one kernel call another, with the types that its annotations state."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Annotated, Any, get_args, get_origin
+
+from numba import types
+from numba.core import compiler, cpu
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+from lyapctl.compiled.pointer_types import ArrayType
+from lyapctl.compiled.vector_types import FAST_MATH, VectorType, number_type
+
+_PLAIN = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
+
+
+@cache
+def make_callable(function: Callable[..., Any]) -> None:
+    declared = inspect.signature(function)
+
+    @infer_global(function)
+    class _Typing(AbstractTemplate):
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            width = _width(arguments)
+            pairs = zip(declared.parameters.values(), arguments, strict=True)
+            taken = [_stated(parameter.annotation, width, given) for parameter, given in pairs]
+            return _stated(declared.return_annotation, width, None)(*taken)
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = compiler.Flags()
+        flags.error_model = "numpy"
+        flags.fastmath = cpu.FastMathOptions(set(FAST_MATH))
+        flags.forceinline = True
+        compiled = context.compile_subroutine(builder, function, signature, flags=flags)
+        return context.call_internal(builder, compiled.fndesc, signature, values)
+
+
+def _stated(annotation: Any, width: int, otherwise: Any) -> Any:
+    if get_origin(annotation) is Annotated:
+        return number_type(get_args(annotation)[1], width)
+    if get_origin(annotation) is tuple:
+        parts = [_stated(part, width, None) for part in get_args(annotation)]
+        return types.BaseTuple.from_types(parts)
+    return _PLAIN.get(annotation, otherwise)
+
+
+def _width(numba_type: Any) -> int:
+    """The number of lanes in a type, or in the widest of several."""
+    if isinstance(numba_type, tuple | types.BaseTuple):
+        return max(map(_width, numba_type), default=1)
+    if isinstance(numba_type, ArrayType):
+        return _width(numba_type.element)
+    return numba_type.width if isinstance(numba_type, VectorType) else 1

@@ -1,0 +1,81 @@
+"""The vocabulary of kernel code.
+
+A kernel is written as if for one trajectory. Compiled, each `Real`, `Complex` and `Mask` holds
+one value per vector lane, and each lane carries a different trajectory. So a kernel cannot branch
+on such a value: it chooses with `where`, and skips work with `any_lane`.
+
+The bodies below say what each primitive means for one lane; `vector_types` compiles them.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+Real: TypeAlias = Annotated[float, "real"]
+Complex: TypeAlias = Annotated[complex, "complex"]
+Mask: TypeAlias = Annotated[Any, "mask"]
+
+Number = TypeVar("Number", float, complex)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+KERNELS: list[Callable[..., Any]] = []
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function as kernel code. Its annotations say which numbers are per lane."""
+    KERNELS.append(function)
+    return function
+
+
+def where(condition: Mask, chosen: Number, otherwise: Number) -> Number:
+    return chosen if condition else otherwise
+
+
+def any_lane(condition: Mask) -> bool:
+    return bool(condition)
+
+
+def lane(value: Any, index: int) -> Any:
+    """The plain number in one lane."""
+    return value
+
+
+def conj(z: Complex) -> Complex:
+    return z.conjugate()
+
+
+def dot(left: Complex, right: Complex) -> Real:
+    """Re(conj(left) · right); dot(z, z) is |z|²."""
+    return left.real * right.real + left.imag * right.imag
+
+
+def cartesian(real: Real, imaginary: Real) -> Complex:
+    return complex(real, imaginary)
+
+
+def minimum(a: Real, b: Real) -> Real:
+    return a if a < b else b
+
+
+def maximum(a: Real, b: Real) -> Real:
+    return a if a > b else b
+
+
+def power(base: Real, exponent: Real) -> Real:
+    return math.pow(base, exponent)
+
+
+def rounded(x: Real) -> Real:
+    return float(round(x))
+
+
+def sqrt(x: Real) -> Real:
+    return math.sqrt(x)
+
+
+def exp(x: Real) -> Real:
+    return math.exp(x)
+
+
+def log(x: Real) -> Real:
+    return math.log(x)

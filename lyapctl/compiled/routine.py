@@ -1,0 +1,82 @@
+"""A kernel bound to its data, callable from Python or from another kernel.
+
+Routines call each other through pointers, so each is compiled and cached alone: a new measure
+does not recompile the stepper, nor the other way round.
+"""
+
+import ctypes
+import struct
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from lyapctl.compiled import cache
+from lyapctl.compiled.memory import Buffer, Element, Layout
+
+INTEGER = Element("integer", 1)
+FLAG = Element("mask", 1)
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_void_p)
+
+
+class Signature(NamedTuple):
+    """The types that a routine takes after its data, and the type it returns."""
+
+    arguments: tuple[Any, ...] = ()
+    returns: Any = None
+
+
+class RecordOf(NamedTuple):
+    """The type of a NamedTuple in a kernel."""
+
+    cls: type
+    fields: tuple[Any, ...]
+
+
+class Routine:
+    """`function(data, *arguments)` as machine code.
+
+    `data` is a NamedTuple of buffers, ints, floats, other routines and such tuples.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        data: tuple[Any, ...],
+        layout: Layout,
+        signature: Signature | None = None,
+    ) -> None:
+        self.signature = signature or Signature()
+        self._data = data  # owns the memory that the records point to
+        words: list[Any] = []
+        self._address = cache.load(function, _flatten(data, layout.packs, words), self.signature)
+        self._records = np.empty((layout.packs, len(words)), np.int64)
+        for column, word in enumerate(words):
+            self._records[:, column] = word
+
+    def run(self) -> None:
+        """Call a routine that takes no arguments on every pack, with the GIL released."""
+        unused = ctypes.pointer(ctypes.c_void_p())
+        _ENTRY(self._address)(unused, unused, self._records.ctypes.data, len(self._records), unused)
+
+    if TYPE_CHECKING:
+
+        def __call__(self, *arguments: Any) -> Any: ...
+
+
+def _flatten(value: Any, packs: int, words: list[Any]) -> Any:
+    """Append the 64-bit words that stand for `value` in a record, and return its type."""
+    if isinstance(value, Buffer):
+        words += [value.addresses(packs), *value.shape]
+        return value.type
+    if isinstance(value, Routine):
+        records = value._records
+        words += [value._address, records.ctypes.data + records.strides[0] * np.arange(packs)]
+        return value.signature
+    if isinstance(value, tuple):
+        return RecordOf(type(value), tuple(_flatten(field, packs, words) for field in value))
+    if isinstance(value, float):
+        words += struct.unpack("q", struct.pack("d", value))
+        return Element("real", 1)
+    words.append(int(value))
+    return INTEGER

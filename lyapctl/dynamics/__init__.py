@@ -1,0 +1,1 @@
+"""The control law and its integration: arrays in, arrays out."""

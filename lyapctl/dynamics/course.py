@@ -1,0 +1,109 @@
+"""What both steppers share: the parts they call, the step budget and the running totals."""
+
+import math
+from typing import NamedTuple
+
+from lyapctl.compiled.lanes import (
+    Mask,
+    Real,
+    any_lane,
+    kernel,
+    lane,
+    log,
+    maximum,
+    minimum,
+    where,
+)
+from lyapctl.compiled.memory import Buffer
+from lyapctl.compiled.routine import Routine
+from lyapctl.dynamics.law import KICKING, STEERING
+from lyapctl.dynamics.problem import Watch
+
+TIME, STEPS, KICKED, PEAK, ENERGY, GOAL_TIME, FALL, LATE_CHANGE, OBJECTIVE, BEST = TOTALS = range(
+    10
+)
+GRACE_STEPS = 50_000
+_PROGRESS, _CANCELLED = Watch.PROGRESS, Watch.CANCELLED
+
+
+class Course(NamedTuple):
+    start: Routine
+    equation: Routine
+    record: Routine
+    samples: int
+    max_steps: float
+    stop_early: bool
+    occupied: Buffer
+    horizon: Buffer
+    bound: Buffer
+    max_gap: Buffer
+    kick_time: Buffer
+    switches: Buffer  # the law's
+    watch: Buffer
+    state: Buffer
+    totals: Buffer  # the output
+
+
+@kernel
+def set_off(course: Course) -> Mask:
+    """Load the initial state, and return the lanes that carry a point."""
+    totals = course.totals
+    totals[OBJECTIVE] = totals[BEST] = course.start(course.state)
+    totals[KICKED] = course.switches[KICKING]
+    there = course.bound[0] - totals[OBJECTIVE] <= course.max_gap[0]
+    totals[GOAL_TIME] = where(there, 0.0, math.nan)
+    return course.occupied[0] > 0.0
+
+
+@kernel
+def sample_time(course: Course, sample: Real) -> Real:
+    horizon: Real = course.horizon[0]
+    return horizon * (sample / (course.samples - 1))
+
+
+@kernel
+def may_go_on(course: Course, steps: Real, time: Real) -> Mask:
+    """False once the budget is spent, or as soon as the pace is ten times too slow for it."""
+    share = time / course.horizon[0]
+    course.watch[_PROGRESS] = lane(share, 0)
+    allowed = minimum(GRACE_STEPS + 10.0 * course.max_steps * share, course.max_steps)
+    return (steps <= allowed) & (course.watch[_CANCELLED] == 0.0)
+
+
+@kernel
+def advance(
+    course: Course, moved: Mask, time: Real, objective: Real, energy: Real, peak: Real
+) -> Mask:
+    """Count a step in the lanes that `moved`. Returns those whose feedback just stopped."""
+    totals, bound, max_gap = course.totals, course.bound[0], course.max_gap[0]
+    before, earlier = totals[TIME], totals[OBJECTIVE]
+    time, objective = where(moved, time, before), where(moved, objective, earlier)
+    totals[TIME], totals[OBJECTIVE] = time, objective
+    totals[ENERGY] += where(moved, energy, 0.0)
+    totals[PEAK] = maximum(where(moved, peak, 0.0), totals[PEAK])
+    totals[LATE_CHANGE] += where(time > 0.75 * course.horizon[0], abs(objective - earlier), 0.0)
+    kicking = before < totals[KICKED] * course.kick_time[0]
+    totals[BEST] = where(kicking, objective, maximum(objective, totals[BEST]))
+    totals[FALL] = maximum(totals[BEST] - objective, totals[FALL])
+
+    gap, last_gap = bound - objective, bound - earlier
+    arrived = (gap <= max_gap) & (last_gap > max_gap)
+    if any_lane(arrived):  # the gap closes about exponentially within the step
+        share = log(last_gap / max_gap) / log(last_gap / maximum(gap, 1e-9 * max_gap))
+        totals[GOAL_TIME] = where(arrived, before + share * (time - before), totals[GOAL_TIME])
+    totals[GOAL_TIME] = where(gap <= max_gap, totals[GOAL_TIME], math.nan)
+
+    # Half the gap, so that rounding while coasting cannot take the state back out.
+    stopping = (gap <= 0.5 * max_gap) & (course.switches[STEERING] > 0.0) & (course.stop_early > 0)
+    course.switches[STEERING] = where(stopping, 0.0, course.switches[STEERING])
+    return stopping
+
+
+@kernel
+def strength(fields: Buffer) -> tuple[Real, Real]:
+    """Σ u_k² and max |u_k|."""
+    power, peak = 0.0, 0.0
+    for k in range(len(fields)):
+        power += fields[k] * fields[k]
+        peak = maximum(abs(fields[k]), peak)
+    return power, peak

@@ -1,0 +1,56 @@
+"""From the state that a stepper carries to the unit-norm factor W that a measure reads."""
+
+from typing import NamedTuple
+
+from lyapctl.compiled.algebra import Svd, copy, decompose, inner, norm_squared, scale
+from lyapctl.compiled.lanes import Real, conj, kernel, sqrt, where
+from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import Routine, Signature
+from lyapctl.dynamics.problem import Problem
+
+_ROUNDING = 1e-15  # an eigenvalue of ρ below this is rounding error
+
+
+def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
+    """A routine (state, factor) that fills `factor` and returns Tr ρ.
+
+    Under noise the factor's columns are orthogonal, and no eigenvalue is left below `floor`.
+    """
+    size, columns = problem.initial.shape[1:]
+    state = layout.scratch(size, columns).type
+    signature = Signature((state, state), layout.real)
+    if problem.dissipator is None:
+        return Routine(normalise, _Nothing(), layout, signature)
+    return Routine(factorise, _Eigen(Svd.of_size(layout, size, size), floor), layout, signature)
+
+
+class _Nothing(NamedTuple):
+    unused: int = 0
+
+
+class _Eigen(NamedTuple):
+    svd: Svd
+    floor: float
+
+
+@kernel
+def normalise(data: _Nothing, state: Buffer, factor: Buffer) -> Real:
+    trace = norm_squared(state.flat)
+    scale(state.flat, 1.0 / sqrt(trace), factor.flat)
+    return trace
+
+
+@kernel
+def factorise(data: _Eigen, rho: Buffer, factor: Buffer) -> Real:
+    svd = data.svd
+    copy(rho.flat, svd.matrix.flat)
+    decompose(svd, False)
+    trace = 0.0
+    for j in range(len(rho)):
+        trace += rho[j, j].real
+        eigenvalue = inner(svd.basis[j], svd.vectors[j]).real
+        root = sqrt(where(eigenvalue > data.floor + _ROUNDING, eigenvalue, data.floor))
+        for i in range(len(rho)):
+            factor[i, j] = root * conj(svd.basis[j, i])
+    scale(factor.flat, 1.0 / sqrt(norm_squared(factor.flat)), factor.flat)
+    return trace

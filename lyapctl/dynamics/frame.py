@@ -1,0 +1,81 @@
+"""The rotating frame, R(t) = exp(−i (H₀ + Σ b_k H_k)(t − t_ref)); the laboratory state is Rφ."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lyapctl.arrays import Complexes, Reals
+from lyapctl.compiled.algebra import clear, phase
+from lyapctl.compiled.lanes import Real, conj, kernel
+from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.dynamics.problem import Problem
+from lyapctl.physics.operators import OperatorStack
+
+
+class Frame(NamedTuple):
+    energies: Buffer
+    eigenvectors: Buffer  # one per row; none if the frame's Hamiltonian is diagonal
+    reference_time: Buffer
+    phases: Buffer  # as `turn_to` left them
+
+    @classmethod
+    def of(cls, problem: Problem, layout: Layout) -> "Frame":
+        size = problem.hamiltonians.size
+        if problem.pulse is None:
+            energies, eigenvectors = _diagonalise(problem.hamiltonians, problem.bias)
+        else:  # no law, so no frame but the laboratory's
+            energies, eigenvectors = np.zeros((1, size)), np.zeros((1, 0, size), complex)
+        return cls(
+            energies=layout.per_point(energies),
+            eigenvectors=layout.per_point(eigenvectors, fixed=False),
+            reference_time=layout.per_point(problem.horizon * problem.readout),
+            phases=layout.scratch(size),
+        )
+
+
+def is_diagonal(hamiltonians: OperatorStack, biased: bool) -> bool:
+    return hamiltonians.is_diagonal(len(hamiltonians) if biased else 1)
+
+
+def _diagonalise(hamiltonians: OperatorStack, bias: Reals) -> tuple[Reals, Complexes]:
+    size, biased = hamiltonians.size, bool(bias.any())
+    weights = np.insert(bias if biased else bias[:1], 0, 1.0, axis=1)
+    values = hamiltonians.values * weights[:, hamiltonians.owners]
+    points = np.arange(len(values))[:, None]
+    if is_diagonal(hamiltonians, biased):
+        energies = np.zeros((len(values), size))
+        np.add.at(energies, (points, hamiltonians.rows), values.real)
+        return energies, np.zeros((1, 0, size), complex)
+    matrices = np.zeros((len(values), size, size), complex)
+    np.add.at(matrices, (points, hamiltonians.rows, hamiltonians.columns), values)
+    energies, eigenvectors = np.linalg.eigh(matrices)
+    return energies, eigenvectors.swapaxes(1, 2)
+
+
+@kernel
+def turn_to(frame: Frame, time: Real) -> None:
+    """Set the time for the next rotations."""
+    elapsed = time - frame.reference_time[0]
+    for i in range(len(frame.phases)):
+        frame.phases[i] = phase(-frame.energies[i] * elapsed)
+
+
+@kernel
+def rotate(frame: Frame, source: Buffer, target: Buffer, to_laboratory: bool) -> None:
+    """target = R source, or R† source."""
+    coupled = len(frame.eigenvectors) > 0
+    if coupled:
+        clear(target.flat)
+    for level in range(len(source)):
+        factor = frame.phases[level] if to_laboratory else conj(frame.phases[level])
+        for column in range(source.shape[1]):
+            if coupled:
+                vector = frame.eigenvectors[level]
+                amplitude = 0j
+                for i in range(len(source)):
+                    amplitude += conj(vector[i]) * source[i, column]
+                amplitude *= factor
+                for i in range(len(source)):
+                    target[i, column] += amplitude * vector[i]
+            else:
+                target[level, column] = factor * source[level, column]

@@ -1,0 +1,30 @@
+"""The closed loop in the laboratory frame, for held fields and for noise."""
+
+from typing import NamedTuple
+
+from lyapctl.compiled.lanes import Real, kernel
+from lyapctl.compiled.memory import Buffer
+from lyapctl.compiled.routine import Routine
+from lyapctl.dynamics.frame import Frame, rotate, turn_to
+from lyapctl.dynamics.generators import Generators, motion
+
+
+class Laboratory(NamedTuple):
+    steer: Routine
+    factoring: Routine
+    frame: Frame
+    generators: Generators
+    factor: Buffer
+    steered: Buffer
+
+
+@kernel
+def steer_in_laboratory(
+    lab: Laboratory, time: Real, state: Buffer, slope: Buffer, fields: Buffer, warm: bool
+) -> Real:
+    lab.factoring(state, lab.factor)
+    turn_to(lab.frame, time)
+    rotate(lab.frame, lab.factor, lab.steered, False)
+    objective: Real = lab.steer(time, lab.steered, slope, fields, warm)
+    motion(lab.generators, fields, 1.0, state.flat, slope.flat)
+    return objective

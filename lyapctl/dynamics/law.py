@@ -1,0 +1,93 @@
+"""The feedback law: u_k = b_k + gain_k · h(x_k), where x_k is the measure's signal."""
+
+from typing import NamedTuple
+
+from lyapctl.compiled.algebra import clear
+from lyapctl.compiled.lanes import Real, exp, kernel, maximum, minimum, where
+from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import FLAG, Routine, Signature
+from lyapctl.dynamics.frame import Frame, rotate, turn_to
+from lyapctl.dynamics.generators import Generators, add_action, overlap
+from lyapctl.dynamics.problem import Feedback, Problem
+
+SILENCE = 1e-11  # a signal below this, relative to its control's norm, is rounding error
+STEERING, KICKING = range(2)  # places in `switches`
+_LINEAR, _TANH = int(Feedback.LINEAR), int(Feedback.TANH)
+
+
+class Law(NamedTuple):
+    measure: Routine
+    frame: Frame
+    generators: Generators  # of the closed system
+    feedback: int
+    gain: Buffer
+    bias: Buffer
+    limit: Buffer
+    kick: Buffer
+    kick_rate: Buffer
+    switches: Buffer  # 1 for on and 0 for off
+    signals: Buffer  # x_k, as last computed
+    gradient: Buffer
+    lab_state: Buffer
+    lab_vector: Buffer
+
+    @classmethod
+    def of(cls, problem: Problem, layout: Layout) -> "Law":
+        shape = problem.initial.shape[1:]
+        return cls(
+            measure=problem.measure.routine(layout, problem.least_eigenvalue),
+            frame=Frame.of(problem, layout),
+            generators=Generators.of(problem.hamiltonians, shape[1], layout),
+            feedback=problem.feedback,
+            gain=layout.per_point(problem.gain, fixed=False),
+            bias=layout.per_point(problem.bias, fixed=False),
+            limit=layout.per_point(problem.limit, fixed=False),
+            kick=layout.per_point(problem.kick, fixed=False),
+            kick_rate=layout.per_point(1 / problem.kick_time),
+            switches=layout.scratch(2, dtype=float),
+            signals=layout.scratch(problem.gain.shape[1], dtype=float, fixed=False),
+            gradient=layout.scratch(*shape),
+            lab_state=layout.scratch(*shape),
+            lab_vector=layout.scratch(*shape),
+        )
+
+    def equation_signature(self, layout: Layout) -> Signature:
+        """An equation fills `slope` and `fields`, as `steer` does, and gives the objective."""
+        state = self.gradient.type
+        return Signature((layout.real, state, state, self.signals.type, FLAG), layout.real)
+
+
+@kernel
+def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, warm: bool) -> Real:
+    """The closed loop in the rotating frame, where only feedback and the kick move the state."""
+    turn_to(law.frame, time)
+    objective: Real = law.measure(state, law.gradient, warm)[0]
+    rotate(law.frame, state, law.lab_state, True)
+    rotate(law.frame, law.gradient, law.lab_vector, True)
+
+    progress = time * law.kick_rate[0]
+    fading = maximum(1.0 - progress * progress, 0.0)
+    envelope = law.switches[KICKING] * fading * fading * fading
+    for k in range(len(fields)):
+        law.signals[k] = overlap(law.generators, k + 1, law.lab_vector.flat, law.lab_state.flat)
+        field = law.bias[k] + law.switches[STEERING] * (_response(law, k) + envelope * law.kick[k])
+        fields[k] = maximum(-law.limit[k], minimum(law.limit[k], field))
+
+    clear(law.lab_vector.flat)
+    for k in range(len(fields)):
+        push = fields[k] - law.bias[k]
+        add_action(law.generators, k + 1, push, law.lab_state.flat, law.lab_vector.flat)
+    rotate(law.frame, law.lab_vector, slope, False)
+    return objective
+
+
+@kernel
+def _response(law: Law, k: int) -> Real:
+    signal: Real = law.signals[k]
+    linear: Real = law.gain[k] * signal
+    if law.feedback == _LINEAR:
+        return linear
+    room: Real = where(signal < 0.0, -law.limit[k], law.limit[k]) - law.bias[k]
+    if law.feedback == _TANH:
+        return room * (1.0 - 2.0 / (exp(2.0 * abs(linear) / maximum(abs(room), 1e-300)) + 1.0))
+    return where(abs(signal) > SILENCE * law.generators.norms[k + 1], room, 0.0)

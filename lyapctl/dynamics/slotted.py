@@ -1,0 +1,102 @@
+"""The stepper for piecewise-constant fields, from feedback at each slot's start or from a pulse."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lyapctl.compiled.algebra import copy
+from lyapctl.compiled.lanes import Mask, any_lane, kernel, lane, where
+from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import Routine
+from lyapctl.dynamics.course import (
+    STEPS,
+    Course,
+    advance,
+    may_go_on,
+    sample_time,
+    set_off,
+    strength,
+)
+from lyapctl.dynamics.exponential import Exponential, count_pieces, propagate
+from lyapctl.dynamics.generators import Generators
+from lyapctl.dynamics.problem import Problem
+
+
+class _Stepper(NamedTuple):
+    course: Course
+    exponential: Exponential
+    edges: Buffer
+    pulse: Buffer  # empty under feedback
+    held: Buffer
+    fields: Buffer
+    spare: Buffer
+    amplitudes: Buffer  # the output, indexed by lane
+
+
+def slotted_stepper(
+    problem: Problem, course: Course, generators: Generators, amplitudes: Buffer, layout: Layout
+) -> Routine:
+    assert problem.edges is not None
+    controls = problem.gain.shape[1]
+    pulse = np.zeros((0, controls)) if problem.pulse is None else problem.pulse
+    data = _Stepper(
+        course=course,
+        exponential=Exponential.of(generators, problem.initial[0].size, layout),
+        edges=layout.shared(problem.edges, fixed=False),
+        pulse=layout.shared(pulse, fixed=False),
+        held=layout.scratch(controls, dtype=float, fixed=False),
+        fields=layout.scratch(controls, dtype=float, fixed=False),
+        spare=layout.scratch(*course.state.shape),
+        amplitudes=amplitudes,
+    )
+    return Routine(hold, data, layout)
+
+
+@kernel
+def hold(stepper: _Stepper) -> None:
+    course, held, edges = stepper.course, stepper.held, stepper.edges
+    running = set_off(course)
+    course.equation(0.0, course.state, stepper.spare, stepper.fields, False)
+    sample = 0
+    for slot in range(len(edges) - 1):
+        duration = edges[slot + 1] - edges[slot]
+        for k in range(len(held)):
+            held[k] = stepper.pulse[slot, k] if len(stepper.pulse) else stepper.fields[k]
+        steps = course.totals[STEPS] + count_pieces(stepper.exponential, held, duration)
+        running &= may_go_on(course, steps, edges[slot + 1])
+        if not any_lane(running):
+            return
+        course.totals[STEPS] = where(running, steps, course.totals[STEPS])
+        sample = _save_slot(stepper, running, slot, sample)
+
+        propagate(stepper.exponential, held, where(running, duration, 0.0), course.state.flat)
+        end = edges[slot + 1]
+        objective = course.equation(end, course.state, stepper.spare, stepper.fields, False)
+        power, peak = strength(held)
+        if any_lane(advance(course, running, end, objective, power * duration, peak)):
+            course.equation(end, course.state, stepper.spare, stepper.fields, False)
+    course.record(course.horizon[0], course.state, held, float(sample), running)
+
+
+@kernel
+def _save_slot(stepper: _Stepper, running: Mask, slot: int, sample: int) -> int:
+    """Store the slot's fields, and its samples from a copy of the state. Returns the next one."""
+    course, held = stepper.course, stepper.held
+    for point in range(len(stepper.amplitudes)):
+        if lane(running, point):
+            for k in range(len(held)):
+                stepper.amplitudes[point, slot, k] = lane(held[k], point)
+
+    copy(course.state.flat, stepper.spare.flat)
+    time = stepper.edges[slot]
+    end = stepper.edges[slot + 1] * (1.0 - 1e-14)  # a sample on an edge opens the next slot
+    while sample < course.samples - 1:
+        when = lane(sample_time(course, float(sample)), 0)
+        if when >= end:
+            break
+        wait = where(running & (when > time), when - time, 0.0)
+        propagate(stepper.exponential, held, wait, stepper.spare.flat)
+        course.record(when, stepper.spare, held, float(sample), running)
+        time = when
+        sample += 1
+    return sample

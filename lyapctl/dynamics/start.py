@@ -1,0 +1,50 @@
+"""Sets each point going, and decides whether it needs the kick."""
+
+from typing import NamedTuple
+
+from lyapctl.compiled.algebra import copy
+from lyapctl.compiled.lanes import Real, any_lane, kernel, where
+from lyapctl.compiled.memory import Buffer
+from lyapctl.compiled.routine import Routine
+from lyapctl.dynamics.frame import rotate, turn_to
+from lyapctl.dynamics.law import KICKING, SILENCE, STEERING, Law
+
+# Fractions of the horizon at which to listen for a signal: it may merely pass through zero at 0.
+_PROBES = (0.0, 0.1372, 0.4142, 0.7321)
+
+
+class Start(NamedTuple):
+    law: Law
+    steer: Routine
+    in_laboratory: bool
+    factor: Buffer  # of the initial state
+    initial: Buffer  # the same, or ρ under noise
+    horizon: Buffer
+    goal: Buffer
+    steered: Buffer
+    fields: Buffer
+
+
+@kernel
+def begin(start: Start, state: Buffer) -> Real:
+    """Fill `state`, in the stepper's frame, and return the first objective."""
+    law = start.law
+    turn_to(law.frame, 0.0)
+    rotate(law.frame, start.factor, start.steered, False)
+    law.switches[STEERING], law.switches[KICKING] = 1.0, 0.0
+
+    objective, stuck = 0.0, False
+    for k in range(len(law.kick)):
+        stuck |= abs(law.kick[k]) > 0.0
+    for probe in range(len(_PROBES)):
+        time = _PROBES[probe] * start.horizon[0]
+        objective = start.steer(time, start.steered, state, start.fields, False)
+        stuck &= ~(objective >= start.goal[0])
+        for k in range(len(law.signals)):
+            stuck &= abs(law.signals[k]) <= SILENCE * law.generators.norms[k + 1]
+        if not any_lane(stuck):
+            break
+    law.switches[KICKING] = where(stuck, 1.0, 0.0)
+
+    copy((start.initial if start.in_laboratory else start.steered).flat, state.flat)
+    return objective

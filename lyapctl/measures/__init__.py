@@ -1,0 +1,1 @@
+"""Entanglement measures: value, gradient and bound side by side, one file per family."""

@@ -1,0 +1,223 @@
+"""Measures of kets that are built from the impurities 1 − Tr ρ_cut² of one or many cuts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from lyapctl import limits
+from lyapctl.arrays import Reals
+from lyapctl.compiled.algebra import clear
+from lyapctl.compiled.lanes import (
+    Real,
+    any_lane,
+    conj,
+    dot,
+    exp,
+    kernel,
+    log,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import Routine
+from lyapctl.errors import InputError
+from lyapctl.measures.base import Cut, Measure, Reading, Space
+
+SUM, ROOT_OF_SUM, ROOT_OF_LEAST = range(3)
+SHARPNESS = 100.0  # of the soft minimum; a hard one makes an adaptive solver chatter for ever
+_NEARLY_PRODUCT = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class PurityMeasure(Measure):
+    """Combines weights[c] · (1 − Tr ρ_c²); the signal is `signal` times the rate of that total."""
+
+    partitions: Sequence[Cut]
+    weights: Sequence[float]
+    form: int
+    signal: float
+    best: float
+
+    def __post_init__(self) -> None:
+        if len(self.partitions) * self.space.dimension > limits.CUT_ENTRIES:
+            raise InputError(
+                f"reads {len(self.partitions):,} cuts of {self.space.dimension:,} amplitudes; "
+                f"the limit on their product is {limits.CUT_ENTRIES:,}."
+            )
+
+    @property
+    def cuts(self) -> tuple[Cut, ...]:
+        return tuple(self.partitions) if len(self.partitions) == 1 else super().cuts
+
+    @property
+    def has_kinks(self) -> bool:
+        return self.form == ROOT_OF_LEAST
+
+    def bound(self, spectra: Reals) -> float:
+        return self.best
+
+    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
+        arranged = [self.space.arranged(cut) for cut in self.partitions]
+        tallest = max(len(each) for each in arranged)
+        data = _Cuts(
+            indices=layout.shared([each.ravel() for each in arranged]),
+            shapes=layout.shared([each.shape for each in arranged]),
+            weights=layout.shared(np.array(self.weights, float)),
+            form=self.form,
+            signal=float(self.signal),
+            matrix=layout.scratch(self.space.dimension),
+            pushed=layout.scratch(self.space.dimension),
+            reduced=layout.scratch(tallest, tallest),
+        )
+        return self._compiled(read_purities, data, layout)
+
+
+def concurrence(space: Space, cut: Cut) -> PurityMeasure:
+    best = math.sqrt(2 * (1 - 1 / space.schmidt_rank(cut)))
+    return PurityMeasure(space, [cut], [2.0], ROOT_OF_SUM, 0.5, best)
+
+
+def generalized_concurrence(space: Space) -> PurityMeasure:
+    cuts = _bipartitions(space)
+    levels = min(space.dims)
+    weight = levels / (len(cuts) * (levels - 1))
+    best = math.sqrt(weight * sum(_greatest_impurity(space, cut) for cut in cuts))
+    return PurityMeasure(space, cuts, [weight] * len(cuts), ROOT_OF_SUM, 0.5 / weight, best)
+
+
+def gme_concurrence(space: Space) -> PurityMeasure:
+    cuts = _bipartitions(space)
+    best = math.sqrt(2 * (1 - 1 / min(space.dims)))  # a GHZ state reaches it
+    return PurityMeasure(space, cuts, [2.0] * len(cuts), ROOT_OF_LEAST, 0.25, best)
+
+
+def mean_linear_entropy(space: Space, cut_size: int) -> PurityMeasure:
+    cuts = _cuts_of_size(space, cut_size)
+    ranks = np.array([space.schmidt_rank(cut) for cut in cuts])
+    weights = ranks / (ranks - 1) / len(cuts)
+    # A cut of half the sites also stands for its complement, and the signal counts both.
+    signal = 0.5 * math.comb(len(space.dims), cut_size) / weights.sum()
+    best = float(weights @ [_greatest_impurity(space, cut) for cut in cuts])
+    return PurityMeasure(space, cuts, list(weights), SUM, signal, round(best, 14))
+
+
+def _cuts_of_size(space: Space, size: int) -> list[Cut]:
+    sites = len(space.dims)
+    return [cut for cut in combinations(range(sites), size) if 2 * size < sites or cut[0] == 0]
+
+
+def _bipartitions(space: Space) -> list[Cut]:
+    sizes = range(1, len(space.dims) // 2 + 1)
+    return [cut for size in sizes for cut in _cuts_of_size(space, size)]
+
+
+def _greatest_impurity(space: Space, cut: Cut) -> float:
+    """The greatest mean impurity of cuts of this size, where a known state attains it."""
+    sites, size, levels = len(space.dims), len(cut), space.dims[0]
+    if (space.dims, size) == ((2, 2, 2, 2), 2):
+        return 2 / 3  # no state of four qubits has every pair maximally mixed
+    # Known k-uniform states, in which every k sites are maximally mixed.
+    uniform = len(set(space.dims)) == 1 and (
+        size <= 2
+        or (size == 3 and (sites != 7 or levels > 2))
+        or (levels == 2 and size == 4 and sites >= 11)
+    )
+    return 1 - 1 / space.schmidt_rank(cut) if uniform or sites == 2 else math.nan
+
+
+class _Cuts(NamedTuple):
+    indices: Buffer
+    shapes: Buffer
+    weights: Buffer
+    form: int
+    signal: float
+    matrix: Buffer
+    pushed: Buffer
+    reduced: Buffer
+
+
+@kernel
+def read_purities(cuts: _Cuts, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
+    clear(gradient.flat)
+    total, least = 0.0, math.inf
+    for cut in range(len(cuts.indices)):
+        indices = cuts.indices[cut]
+        for i in range(len(indices)):
+            cuts.matrix[i] = state[indices[i], 0]
+        rows, columns = cuts.shapes[cut, 0], cuts.shapes[cut, 1]
+        if len(indices) == 4:  # known when compiled for two qubits, so that the loops unroll
+            rows, columns = 2, 2
+        impurity = _impurity(cuts, rows, columns)
+        share = 1.0
+        if cuts.form == ROOT_OF_LEAST:
+            share = exp(-SHARPNESS * impurity)
+            least = minimum(impurity, least)
+            total += share
+        else:
+            total += cuts.weights[cut] * impurity
+        strength = -4.0 * cuts.signal * cuts.weights[cut] * share
+        for i in range(len(indices)):
+            gradient[indices[i], 0] += strength * cuts.pushed[i]
+
+    if cuts.form == SUM:
+        return total, total, 1.0 / cuts.signal
+    value = sqrt(total)
+    smooth = value
+    if cuts.form == ROOT_OF_LEAST:
+        for i in range(len(gradient)):
+            gradient[i, 0] *= 1.0 / total
+        soft_least = maximum(-log(total / len(cuts.indices)) / SHARPNESS, 0.0)
+        value, smooth = sqrt(cuts.weights[0] * least), sqrt(cuts.weights[0] * soft_least)
+    return value, smooth, 0.5 / maximum(cuts.signal * smooth, 1e-150)
+
+
+@kernel
+def _impurity(cuts: _Cuts, rows: int, columns: int) -> Real:
+    """(Tr ρ)² − Tr ρ² for ρ = MM†, with M in `matrix`. Leaves ρM in `pushed`."""
+    matrix, reduced = cuts.matrix, cuts.reduced
+    impurity = 0.0
+    for i in range(rows):
+        for j in range(i + 1):
+            entry = 0j
+            for k in range(columns):
+                entry += matrix[i * columns + k] * conj(matrix[j * columns + k])
+            reduced[i, j], reduced[j, i] = entry, conj(entry)
+        for j in range(i):
+            minor = reduced[i, i].real * reduced[j, j].real - dot(reduced[i, j], reduced[i, j])
+            impurity += 2.0 * minor
+
+    nearly_product = impurity < _NEARLY_PRODUCT
+    if any_lane(nearly_product):
+        impurity = where(nearly_product, _small_impurity(cuts, rows, columns), impurity)
+
+    clear(cuts.pushed)
+    for i in range(rows):
+        for j in range(rows):
+            entry = reduced[i, j]
+            for k in range(columns):
+                cuts.pushed[i * columns + k] += entry * matrix[j * columns + k]
+    return impurity
+
+
+@kernel
+def _small_impurity(cuts: _Cuts, rows: int, columns: int) -> Real:
+    """The same as a sum of squares: a square root would blow rounding error up to 1e-8."""
+    impurity = 0.0
+    for i in range(rows):
+        length = cuts.reduced[i, i].real
+        for j in range(i):
+            residual = 0.0
+            for k in range(columns):
+                entry = (
+                    length * cuts.matrix[j * columns + k]
+                    - cuts.reduced[j, i] * cuts.matrix[i * columns + k]
+                )
+                residual += dot(entry, entry)
+            impurity += 2.0 * residual / maximum(length, 1e-150)
+    return impurity

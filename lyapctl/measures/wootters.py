@@ -1,0 +1,123 @@
+"""The concurrence of two-qubit density matrices, and measures that are functions of it.
+
+C = max(0, σ₁ − σ₂ − σ₃ − σ₄), where σ are the singular values of Wᵀ(Y⊗Y)W. The textbook route,
+through the eigenvalues of ρρ̃, loses half the digits on nearly pure states.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lyapctl.arrays import Reals
+from lyapctl.compiled.algebra import Svd, decompose, recombine
+from lyapctl.compiled.lanes import Real, conj, kernel, maximum, sqrt, where
+from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import Routine
+from lyapctl.measures.base import Measure, Reading
+from lyapctl.measures.profiles import Profile, ProfileTapes, read_profile
+from lyapctl.physics.tilde import best_concurrence
+
+# σ has a kink at 0, where an adaptive solver would chatter. The signal uses √(σ² + ε²), with ε
+# just enough to keep that above this floor. No σ is below ρ's least eigenvalue, so often ε = 0.
+SOFT_FLOOR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Concurrence(Measure):
+    """The signal is ½ d(σ₁ − σ₂ − σ₃ − σ₄), unclipped, so that separable states move too."""
+
+    def bound(self, spectra: Reals) -> Reals:
+        return best_concurrence(spectra)
+
+    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
+        softness = np.maximum(SOFT_FLOOR**2 - least_eigenvalue**2, 1e-24)
+        columns = self.space.columns
+        data = _Wootters(Svd.of_size(layout, columns, columns), layout.per_point(softness))
+        return self._compiled(read_concurrence, data, layout)
+
+
+@dataclass(frozen=True, eq=False)
+class OfConcurrence(Measure):
+    """G(f(λ) + f(1 − λ)) at λ = (1 + √(1 − C²))/2, steered by the concurrence's signal."""
+
+    profile: Profile
+
+    def bound(self, spectra: Reals) -> Reals:
+        return self.profile.of_concurrence(best_concurrence(spectra))
+
+    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
+        data = _Mapped(
+            concurrence=Concurrence(self.space).routine(layout, least_eigenvalue),
+            profile=ProfileTapes.of(self.profile, 2, layout),
+            eigenvalues=layout.scratch(2, dtype=float),
+            slopes=layout.scratch(2, dtype=float),
+        )
+        return self._compiled(read_of_concurrence, data, layout)
+
+
+class _Wootters(NamedTuple):
+    svd: Svd
+    softness: Buffer  # ε²
+
+
+@kernel
+def read_concurrence(data: _Wootters, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
+    svd, tau = data.svd, data.svd.matrix
+    for i in range(len(tau)):
+        for j in range(i + 1):
+            tau[i, j] = tau[j, i] = (
+                state[1, i] * state[2, j]
+                + state[2, i] * state[1, j]
+                - state[0, i] * state[3, j]
+                - state[3, i] * state[0, j]
+            )
+    decompose(svd, warm)
+
+    largest, position = -1.0, 0.0
+    for i in range(len(tau)):
+        position = where(svd.squares[i] > largest, float(i), position)
+        largest = maximum(svd.squares[i], largest)
+    exact, smooth = 0.0, 0.0
+    for i in range(len(tau)):
+        sign = where(position == float(i), 1.0, -1.0)
+        softened = sqrt(svd.squares[i] + data.softness[0])
+        exact += sign * sqrt(svd.squares[i])
+        smooth += sign * softened
+        svd.weights[i] = 0.5 * sign / softened
+
+    recombine(svd)
+    for row in range(4):
+        flip = 1.0 if row == 1 or row == 2 else -1.0
+        for j in range(len(tau)):
+            total = 0j
+            for i in range(len(tau)):
+                total += conj(state[3 - row, i]) * (tau[i, j] + tau[j, i])
+            gradient[row, j] = flip * total
+    return maximum(0.0, exact), smooth, 2.0
+
+
+class _Mapped(NamedTuple):
+    concurrence: Routine
+    profile: ProfileTapes
+    eigenvalues: Buffer
+    slopes: Buffer
+
+
+@kernel
+def read_of_concurrence(data: _Mapped, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
+    concurrence, unclipped, slope = data.concurrence(state, gradient, warm)
+    value, _ = _map(data, concurrence)
+    smooth, steepness = _map(data, unclipped)
+    entangled = unclipped > 0.0
+    slope *= where(entangled, maximum(steepness, 1e-150), 1.0)
+    return value, where(entangled, smooth, unclipped), slope
+
+
+@kernel
+def _map(data: _Mapped, concurrence: Real) -> tuple[Real, Real]:
+    split = sqrt(maximum(1.0 - concurrence * concurrence, 1e-16))
+    data.eigenvalues[0] = 0.5 * (1.0 + split)
+    data.eigenvalues[1] = 0.5 * concurrence * concurrence / (1.0 + split)
+    value, slope = read_profile(data.profile, data.eigenvalues, data.slopes)
+    return value, slope * (data.slopes[1] - data.slopes[0]) * 0.5 * concurrence / split

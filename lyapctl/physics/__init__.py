@@ -1,0 +1,1 @@
+"""Operators, states and their properties, in plain NumPy."""

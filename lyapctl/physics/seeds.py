@@ -1,0 +1,50 @@
+"""Random numbers as a pure function of (seed, purpose, position), by the SplitMix64 hash.
+
+NumPy's generators cannot be seeded a whole batch at a time, and do not promise the same stream
+in every release. Stored configs rely on these streams, so they must never change.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lyapctl.arrays import Complexes, Integers, Reals
+
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Purpose(IntEnum):
+    REPEAT = 1
+    STATE = 2
+    BIAS = 3
+    KICK = 4
+
+
+def repeat_seeds(seed: int, repeats: Integers) -> Integers:
+    """The seeds of a sweep's repeats. Repeat 0 keeps the config's own seed."""
+    hashed = _bits(np.array([seed]), Purpose.REPEAT, repeats)[0].astype(np.int64)
+    return np.where(repeats == 0, seed, hashed)
+
+
+def uniform(seeds: Integers, purpose: Purpose, count: int) -> Reals:
+    """(seeds, count) numbers, uniform between 0 and 1 and equal to neither."""
+    return (_bits(seeds, purpose, np.arange(count)) + 0.5) / 2**48
+
+
+def complex_normal(seeds: Integers, purpose: Purpose, count: int) -> Complexes:
+    draws = uniform(seeds, purpose, 2 * count)
+    return np.asarray(np.sqrt(-np.log(draws[:, ::2].copy())) * np.exp(2j * np.pi * draws[:, 1::2]))
+
+
+def _bits(seeds: Integers, purpose: Purpose, positions: Integers) -> NDArray[np.uint64]:
+    """48 random bits each: few enough that a spreadsheet keeps every digit of a seed."""
+    streams = _mix(_mix(seeds.astype(np.uint64) + _INCREMENT) + np.uint64(purpose))
+    counters = streams[:, None] + (positions.astype(np.uint64) + np.uint64(1)) * _INCREMENT
+    return _mix(counters) >> np.uint64(16)
+
+
+def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
