@@ -1,0 +1,3 @@
+from lyapctl.cli import main
+
+main()

@@ -1,0 +1,47 @@
+"""The command line. Commands parse, call and print; each imports only what it needs."""
+
+import io
+import logging
+import os
+import signal
+import sys
+from types import FrameType
+
+from lyapctl.errors import InputError, RunError
+
+FAILED, BAD_INPUT, NOT_MET, INTERRUPTED = 1, 2, 3, 130
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    from lyapctl.cli.app import app
+    from lyapctl.cli.terminal import Notes
+
+    logger = logging.getLogger("lyapctl")
+    logger.addHandler(Notes())
+    logger.setLevel(logging.INFO)
+    try:
+        app(prog_name="lyapctl")
+    except InputError as error:
+        _stop(f"error: {error}", BAD_INPUT)
+    except (RunError, OSError, MemoryError) as error:
+        _stop(f"error: {str(error) or 'out of memory'}", FAILED)
+
+
+def _stop(message: str, code: int) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(code)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Leave at once. Results are written so as to survive that, and a KeyboardInterrupt can be
+    lost inside HDF5 or held up by a compiling thread."""
+    if files := sys.modules.get("lyapctl.storage.files"):
+        for path in list(getattr(files, "TEMPORARY", ())):
+            path.unlink(missing_ok=True)
+    show_cursor = b"\x1b[?25h\n" * os.isatty(2)
+    os.write(2, show_cursor + b"Interrupted. An unfinished sweep resumes with the same command.\n")
+    os._exit(INTERRUPTED)

@@ -1,0 +1,134 @@
+"""The commands that compute."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from lyapctl.cli import FAILED, NOT_MET
+from lyapctl.cli.options import Check, ConfigPath, Force, Json, Output, Overrides, parsed
+from lyapctl.cli.terminal import ProgressBar
+
+
+def run(
+    config: ConfigPath,
+    output: Output = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+    check: Check = False,
+    force: Force = False,
+) -> None:
+    """Run one experiment and save its result."""
+    _run(config, parsed(overrides), output, as_json, check, force)
+
+
+def replay(
+    config: ConfigPath,
+    pulse: Annotated[Path, Argument(metavar="PULSE", help="A .csv or .npz pulse file.")],
+    output: Output = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+    check: Check = False,
+    force: Force = False,
+) -> None:
+    """Play a pulse file on a config's system, with its noise and without feedback."""
+    _run(config, parsed(overrides) | {"pulse": pulse}, output, as_json, check, force)
+
+
+def sweep(
+    config: ConfigPath,
+    output: Output = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+    check: Check = False,
+    force: Force = False,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Threads to use; one per available core if not given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+    ] = None,
+) -> None:
+    """Run every point of a config's sweep. The same command resumes an unfinished one."""
+    from lyapctl.config.loader import load_config
+    from lyapctl.experiments.sweeping import sweep_and_save
+    from lyapctl.report.summary import sweep_object, sweep_text
+
+    loaded = load_config(config, parsed(overrides))
+    with ProgressBar() as progress:
+        result = sweep_and_save(loaded, output, force, workers, scheduler, progress)
+    print(json.dumps(sweep_object(result)) if as_json else sweep_text(result))
+    if check and set(result.statuses) != {"converged"}:
+        raise Exit(NOT_MET)
+
+
+def export(
+    result: Annotated[Path, Argument(metavar="RESULT", help="The .h5 file of a run.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="PULSE", help="The pulse file: .csv or .npz.")
+    ],
+    slot: Annotated[
+        str | None,
+        Option(
+            metavar="DT", help="Average the fields over slots this long, in place of the run's own."
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's fields as a pulse file, replay it, and print what it really achieves."""
+    from lyapctl.experiments.export import export_pulse
+    from lyapctl.report.summary import export_text, run_object
+    from lyapctl.storage.results import load_result
+
+    original = load_result(result)
+    with ProgressBar() as progress:
+        replayed = export_pulse(original, output, slot, progress)
+    print(json.dumps(run_object(replayed)) if as_json else export_text(replayed, original))
+    if replayed.status == "failed":
+        raise Exit(FAILED)
+
+
+def reproduce(
+    item: Annotated[
+        str, Argument(metavar="ITEM", help="table1, table2, table3, fig1 to fig6, or all.")
+    ] = "all",
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.")
+    ] = Path("runs/paper"),
+    overrides: Overrides = None,
+    force: Force = False,
+) -> None:
+    """Rebuild the paper's tables and figures from the bundled configs, and check them."""
+    from lyapctl.paper.reproduce import reproduce as make
+
+    all_met = True
+    with ProgressBar() as progress:
+        for name, finding, files in make(item, output, parsed(overrides), force, progress):
+            all_met &= bool(finding.met)
+            print(f"{name}: {'ok' if finding.met else 'NOT MET'}: {finding.text}")
+            print("  " + ", ".join(map(str, files)), flush=True)
+    if not all_met:
+        raise Exit(NOT_MET)
+
+
+def _run(
+    path: Path,
+    overrides: dict[str, Any],
+    output: Path | None,
+    as_json: bool,
+    check: bool,
+    force: bool,
+) -> None:
+    from lyapctl.config.loader import load_config
+    from lyapctl.experiments.single import run_and_save
+    from lyapctl.report.summary import run_object, run_text
+
+    config = load_config(path, overrides)
+    with ProgressBar() as progress:
+        result = run_and_save(config, output, force, progress)
+    print(json.dumps(run_object(result)) if as_json else run_text(result))
+    if check and result.status != "converged":
+        raise Exit(NOT_MET)
+    if result.status == "failed":
+        raise Exit(FAILED)

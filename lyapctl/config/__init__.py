@@ -1,0 +1,1 @@
+"""From YAML, or Python values, to a checked and frozen `Config`."""

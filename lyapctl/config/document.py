@@ -1,0 +1,180 @@
+"""YAML as plain dicts, lists and text, with the line of every key.
+
+Scalars stay text until the model knows what each is for: YAML's own guesses read `0011` as
+octal, `1e-3` as text and `NO` as false.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import yaml
+
+from lyapctl import limits
+from lyapctl.errors import InputError, Key, quoted
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NULLS = {"", "~", "null", "Null", "NULL"}
+_HINTS = (
+    (r"^ *\t|:\t|-\t", "there is a tab here; YAML indents with spaces."),
+    (r"[:\[,-]\s*\|[^|]*[>⟩〉]", 'a value that starts with a ket needs quotes, as in "|00>".'),
+    (r"^\s*[\w.]+(:[^\s/]|\s*=)", "write `key: value`, with a colon and then a space."),
+)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a config came from, for messages."""
+
+    name: str = "config"
+    lines: dict[Key, int] = field(default_factory=dict)
+    overridden: tuple[Key, ...] = ()
+
+    def locate(self, error: InputError) -> InputError:
+        key = tuple(map(str, error.key))
+        if any(key[: len(each)] == each[: len(key)] for each in self.overridden if key):
+            return InputError(f"{self.name} (--set): {error}")
+        known = (self.lines[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.lines)
+        line = next(known, None)
+        return InputError(f"{self.name}:{line}: {error}" if line else f"{self.name}: {error}")
+
+
+def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    reader = _Reader(yaml.parse(text, Loader=_LOADER), name)
+    try:
+        return reader.document(), reader.lines
+    except yaml.MarkedYAMLError as error:
+        raise InputError(f"{name}:{_explain(error, text)}") from None
+    except (yaml.YAMLError, UnicodeError):
+        raise InputError(f"{name}: this is not YAML text; it holds control characters.") from None
+
+
+def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
+    lines = text.split("\n")
+    numbers = [mark.line for mark in (error.context_mark, error.problem_mark) if mark]
+    for number in reversed(numbers):
+        line = lines[min(number, len(lines) - 1)][:1000]
+        for pattern, hint in _HINTS:
+            if re.search(pattern, line):
+                return f"{number + 1}: {quoted(line.strip())}: {hint}"
+    started = f" ({error.context} from line {numbers[0] + 1})" if len(set(numbers)) > 1 else ""
+    return f"{numbers[-1] + 1}: this is not valid YAML: {error.problem}{started}."
+
+
+class _Reader:
+    """Builds values from parser events, so that limits apply before anything is expanded."""
+
+    def __init__(self, events: Iterator[Any], name: str) -> None:
+        self.events, self.name = events, name
+        self.lines: dict[Key, int] = {(): 1}
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, its size, its height
+        self.count = self.deepest = 0
+
+    def document(self) -> Any:
+        found = None
+        for event in self.events:
+            if isinstance(event, yaml.NodeEvent) and (value := self._value(event, ())) is not None:
+                if found is not None:
+                    raise self._error(event, "a config is one YAML document; a second starts here.")
+                found = value
+        return found
+
+    def _value(self, event: Any, key: Key) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self._error(event, f"*{event.anchor} refers to no earlier &{event.anchor}.")
+            value, size, height = self.anchors[event.anchor]
+            self._spend(event, size, len(key) + height)
+            return value
+        if event.tag and not re.search(r"^!$|:(str|int|float|bool|map|seq)$", event.tag):
+            raise self._error(event, f"the YAML tag {quoted(event.tag)} is not supported.")
+        before, outer_deepest, self.deepest = self.count, self.deepest, 0
+        self._spend(event, 1, len(key))
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in _NULLS else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._list(event, key)
+        else:
+            value = self._mapping(key)
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.count - before, self.deepest - len(key)
+        self.deepest = max(self.deepest, outer_deepest)
+        return value
+
+    def _list(self, start: Any, key: Key) -> list[Any]:
+        items: list[Any] = []
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            place = (*key, str(len(items)))
+            if _line(event) != _line(start):
+                self.lines[place] = _line(event)
+            items.append(self._value(event, place))
+        return items
+
+    def _mapping(self, key: Key) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(event, "a key must be plain text.")
+            name, place = event.value, (*key, event.value)
+            if name in own:
+                first = self.lines[place]
+                raise self._error(
+                    event, f"{quoted(name)} is given twice: on line {first} and here."
+                )
+            self.lines[place] = _line(event)
+            value = self._value(next(self.events), place)
+            if name != "<<":
+                own[name] = value
+                continue
+            for source in value if isinstance(value, list) else [value]:
+                if not isinstance(source, dict):
+                    raise self._error(event, "<< can merge only mappings.")
+                merged |= {name: item for name, item in source.items() if name not in merged}
+        return merged | own
+
+    def _spend(self, event: Any, values: int, depth: int) -> None:
+        self.count += values
+        self.deepest = max(self.deepest, depth)
+        if self.count > limits.YAML_VALUES:
+            raise self._error(
+                event,
+                f"with aliases expanded, this passes the limit of {limits.YAML_VALUES:,} values.",
+            )
+        if depth > limits.YAML_DEPTH:
+            raise self._error(event, f"this passes the limit of {limits.YAML_DEPTH} nested levels.")
+
+    def _error(self, event: Any, message: str) -> InputError:
+        return InputError(f"{self.name}:{_line(event)}: {message}")
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
+def dump_yaml(tree: Any, *, inline: bool = False) -> str:
+    text: str = yaml.dump(
+        plain(tree),
+        Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=True if inline else None,
+        width=2**30 if inline else 100,
+    )
+    return text
+
+
+def plain(value: Any) -> Any:
+    """A copy made only of what YAML can hold. Complex numbers become text, at full precision."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, complex):
+        return f"{value.real!r}{value.imag:+}j" if value.imag else value.real
+    return value

@@ -1,0 +1,229 @@
+"""The kinds of value that config keys take, each read from text or from a Python value."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from lyapctl import limits
+from lyapctl.config.scalars import Parameters, number
+from lyapctl.errors import InputError, quoted, suggestion, under
+
+Reader = Callable[[Any, ValidationInfo], Any]
+NUMBER_SCHEMA = {"type": ["number", "string"]}
+_TRUTH = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+
+
+class Section(BaseModel):
+    """A frozen mapping that refuses unknown keys by naming the nearest known one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            keys = ", ".join(cls.model_fields)
+            raise InputError(f"must be a mapping with keys among {keys}; found {quoted(given)}.")
+        for key, value in given.items():
+            if key not in cls.model_fields:
+                comma = value is None and str(key).isdigit()
+                advice = "Write a decimal comma as a point." if comma else None
+                advice = advice or suggestion(str(key), cls.model_fields)
+                raise InputError(f"is not a known key. {advice}", (str(key),))
+        return {key: value for key, value in given.items() if value is not None}
+
+    @classmethod
+    def read(cls, given: Any, info: ValidationInfo) -> Self:
+        return cls.checked(given, parameters_of(info))
+
+    @classmethod
+    def checked(cls, given: Any, parameters: Parameters) -> Self:
+        """The section, or an InputError for the first thing wrong with it."""
+        try:
+            return cls.model_validate(given, context=parameters)
+        except ValidationError as failure:
+            first = failure.errors()[0]
+        cause = first.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            raise InputError(cause.message, (*first["loc"], *cause.key))
+        message = "is required." if first["type"] == "missing" else "has the wrong form."
+        raise InputError(message, first["loc"])
+
+
+@dataclass(frozen=True, eq=False)
+class _Schema:
+    """A JSON Schema, or a function that makes one only when asked, to keep start-up short."""
+
+    schema: Any
+
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: Any) -> dict[str, Any]:
+        return dict(self.schema() if callable(self.schema) else self.schema)
+
+
+def custom(read: Reader, schema: Any, write: Callable[[Any], Any] = lambda x: x) -> Any:
+    """Annotations for a value with its own reader, JSON Schema and written form."""
+    return PlainValidator(read), PlainSerializer(lambda value: write(value)), _Schema(schema)
+
+
+def written(value: Any) -> Any:
+    return value.model_dump(exclude_none=True) if isinstance(value, Section) else value
+
+
+def parameters_of(info: ValidationInfo) -> Parameters:
+    return info.context or {}
+
+
+def read_complex(given: Any, parameters: Parameters) -> complex:
+    if isinstance(given, bool) or not isinstance(given, str | int | float | complex):
+        raise InputError(f"must be a number, not {quoted(given)}.")
+    if isinstance(given, float | complex) and abs(given) <= limits.MAGNITUDE:
+        return given
+    return number(str(given), parameters)
+
+
+def read_real(
+    given: Any, info: ValidationInfo, wanted: str, allowed: Callable[[float], bool]
+) -> float:
+    refusal = f"must be {wanted}, not {quoted(given)}."
+    if not isinstance(given, str | int | float) or re.fullmatch(
+        r"[+-]?\.?(nan|inf|true|false|yes|no|none)", str(given).lower()
+    ):
+        raise InputError(refusal)
+    value = read_complex(given, parameters_of(info))
+    if abs(value.imag) > 1e-15 * abs(value) or not allowed(value.real):
+        raise InputError(refusal)
+    return float(value.real)
+
+
+def real(wanted: str, allowed: Callable[[float], bool]) -> Reader:
+    return lambda given, info: read_real(given, info, wanted, allowed)
+
+
+def whole(least: int, most: int) -> Reader:
+    def read(given: Any, info: ValidationInfo) -> int:
+        wanted = f"a whole number from {least} to the limit of {most:,}"
+        if re.fullmatch("[0-9]{1,20}", str(given)) and least <= int(given) <= most:
+            return int(given)  # exactly, where a float would round
+        top = min(most, 2**53)
+        value = read_real(given, info, wanted, lambda x: least <= round(x) <= top and _is_whole(x))
+        return round(value)
+
+    return read
+
+
+def _is_whole(x: float) -> bool:
+    return abs(x - round(x)) <= 1e-14 * max(1, abs(x))
+
+
+def read_list(given: Any, read: Callable[[Any], Any]) -> tuple[Any, ...]:
+    if not isinstance(given, list | tuple | np.ndarray):
+        raise InputError(f"must be a list in brackets, not {quoted(given)}.")
+    items = []
+    for index, item in enumerate(given.tolist() if isinstance(given, np.ndarray) else given):
+        try:
+            items.append(read(item))
+        except InputError:
+            with under(index):
+                raise
+    return tuple(items)
+
+
+def list_of(read: Reader) -> Reader:
+    return lambda given, info: read_list(given, lambda item: read(item, info))
+
+
+def one_or_more(read: Reader) -> Reader:
+    def read_either(given: Any, info: ValidationInfo) -> Any:
+        return (list_of(read) if isinstance(given, list | tuple | np.ndarray) else read)(
+            given, info
+        )
+
+    return read_either
+
+
+def keyword(given: Any) -> str:
+    """A word without its case, accents or hyphens: `Rényi` is `renyi`."""
+    letters = unicodedata.normalize("NFKD", str(given).strip().lower())
+    return re.sub(r"[\s\-‐–]+", "_", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def is_none(given: Any) -> bool:
+    return not isinstance(given, list | dict | np.ndarray) and keyword(given) in (
+        "none", "false", "no", "off",
+    )  # fmt: skip
+
+
+def read_choice(given: Any, choices: tuple[str, ...]) -> str:
+    word = "none" if is_none(given) else keyword(given)
+    if word not in choices:
+        raise InputError(f"cannot be {quoted(given)}. {suggestion(word, choices)}")
+    return word
+
+
+def choice(*choices: str) -> Any:
+    return custom(lambda given, info: read_choice(given, choices), {"enum": list(choices)})
+
+
+def read_flag(given: Any, info: ValidationInfo) -> bool:
+    if keyword(given) not in _TRUTH:
+        raise InputError(f"must be true or false, not {quoted(given)}.")
+    return _TRUTH[keyword(given)]
+
+
+def read_text(given: Any, info: ValidationInfo | None = None) -> str:
+    if not isinstance(given, str | int | float | complex):
+        raise InputError(f"must be text, not {quoted(given)}. Put it in quotes.")
+    if re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", str(given)):
+        raise InputError(f"holds a control character, in {quoted(given)}.")
+    return str(given)
+
+
+def read_name(given: Any, info: ValidationInfo | None = None) -> str:
+    name = read_text(given).strip()
+    if not 0 < len(name) <= limits.NAME_LENGTH or "\n" in name or "\t" in name:
+        raise InputError(f"must be one line of 1 to {limits.NAME_LENGTH} characters.")
+    return name
+
+
+def array_schema(items: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "array", "items": items}
+
+
+read_any_real = real("a real number", lambda x: True)
+read_positive = real("a positive number", lambda x: x >= 1 / limits.MAGNITUDE)
+read_site = whole(0, 63)
+_NUMBER_OR_LIST = {"anyOf": [NUMBER_SCHEMA, array_schema(NUMBER_SCHEMA)]}
+
+OrNone = BeforeValidator(lambda given: None if is_none(given) else given)
+Real = Annotated[float, *custom(read_any_real, NUMBER_SCHEMA)]
+Positive = Annotated[float, *custom(read_positive, NUMBER_SCHEMA)]
+NonNegative = Annotated[float, *custom(real("0 or more", lambda x: x >= 0), NUMBER_SCHEMA)]
+PositivePerControl = Annotated[
+    float | tuple[float, ...], *custom(one_or_more(read_positive), _NUMBER_OR_LIST)
+]
+Count = Annotated[int, *custom(whole(1, 10**12), NUMBER_SCHEMA)]
+Site = Annotated[int, *custom(read_site, NUMBER_SCHEMA)]
+Sites = Annotated[
+    tuple[int, ...],
+    *custom(
+        lambda given, info: list_of(read_site)(given if isinstance(given, list) else [given], info),
+        _NUMBER_OR_LIST,
+    ),
+]
+Flag = Annotated[bool, *custom(read_flag, {"type": "boolean"})]
+Text = Annotated[str, *custom(read_text, {"type": ["string", "number"]})]
+Name = Annotated[str, *custom(read_name, {"type": ["string", "number"]})]

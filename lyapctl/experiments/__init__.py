@@ -1,0 +1,1 @@
+"""From a config to a result: single runs, sweeps and exported pulses."""

@@ -1,0 +1,98 @@
+"""Solves a problem, refines it if asked, and judges what was reached."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lyapctl.arrays import Reals
+from lyapctl.dynamics.problem import Problem, Solution, Watch
+from lyapctl.dynamics.refine import Refined, Refinement, refine
+from lyapctl.dynamics.solve import solve
+from lyapctl.experiments.build import open_loop
+from lyapctl.physics.states import populations
+
+_FROM_SOLUTION = (
+    "time_reached",
+    "steps",
+    "kicked",
+    "peak_amplitude",
+    "pulse_energy",
+    "time_to_goal",
+    "objective_fall",
+    "norm_drift",
+    "spectrum_drift",
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    problem: Problem  # as finally solved: after refinement it plays the refined pulse
+    solution: Solution
+    refined: Refined | None
+
+    @property
+    def leakage(self) -> Reals | None:
+        """(points, samples) population outside the levels that the measure reads."""
+        states = self.solution.state
+        diagonals = populations(states.reshape(-1, *states.shape[2:]))
+        kept = self.problem.measure.population(diagonals)
+        return None if kept is None else np.maximum(1 - kept, 0).reshape(states.shape[:2])
+
+    @property
+    def figures(self) -> dict[str, Reals]:
+        """One number per point, under the name that result files give it."""
+        solution, leakage = self.solution, self.leakage
+        nothing = np.full(len(solution.steps), np.nan)
+        return {
+            "final_entanglement": solution.entanglement[:, -1],
+            "final_objective": solution.objective[:, -1],
+            "initial_entanglement": solution.entanglement[:, 0],
+            "bound": np.broadcast_to(self.problem.bound, nothing.shape),
+            "final_leakage": nothing if leakage is None else leakage[:, -1],
+            "feedback_entanglement": np.array([self.refined.starting_value])
+            if self.refined
+            else nothing,
+            "refine_iterations": np.array([self.refined.iterations], float)
+            if self.refined
+            else nothing,
+        } | {name: getattr(solution, name) for name in _FROM_SOLUTION}
+
+    @property
+    def statuses(self) -> np.ndarray[Any, Any]:
+        """One word per point, as bytes."""
+        problem, solution = self.problem, self.solution
+        final, objective = solution.entanglement[:, -1], solution.objective[:, -1]
+        gap = problem.bound - objective
+        if self.refined:
+            died_out = np.array([not self.refined.exhausted])
+        elif problem.pulse is not None:
+            died_out = np.array([False])
+        else:
+            # A slow start moves little beside its gap, and a slow finish little beside its rise.
+            rise = abs(objective - solution.objective[:, 0])
+            died_out = solution.late_change <= np.minimum(0.01 * gap, 0.05 * rise) + 1e-13
+        rules = {
+            b"failed": np.isnan(final),
+            b"converged": abs(problem.bound - final) <= problem.max_gap,
+            b"frame_only": abs(gap) <= problem.max_gap,
+            b"stalled": died_out | np.isnan(gap),
+        }
+        chosen = np.select(
+            [rule | np.zeros(len(final), bool) for rule in rules.values()], range(4), 4
+        )
+        return np.take([*rules, b"unfinished"], chosen)
+
+
+def execute(problem: Problem, refinement: Refinement | None, watch: Watch) -> Outcome:
+    """Refinement takes one point at a time."""
+    if refinement is None:
+        return Outcome(problem, solve(problem, watch), None)
+    feedback = solve(replace(problem, samples=2), watch)
+    if np.isnan(feedback.entanglement[0, -1]):
+        return Outcome(problem, solve(problem, watch), None)
+    assert problem.edges is not None and feedback.amplitudes is not None
+    refined = refine(problem, feedback.amplitudes[0], refinement, watch)
+    played = replace(problem, **open_loop(problem.edges, refined.pulse))
+    watch.report("Integrating", 0)
+    return Outcome(played, replace(solve(played, watch), kicked=feedback.kicked), refined)

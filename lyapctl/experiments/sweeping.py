@@ -1,0 +1,82 @@
+"""A whole sweep: hands out batches, logs them in order, and writes the result."""
+
+import logging
+from collections import deque
+from concurrent.futures import Future, wait
+from pathlib import Path
+
+from lyapctl.compiled.memory import LANES
+from lyapctl.config.loader import Config
+from lyapctl.errors import RunError
+from lyapctl.experiments import advice
+from lyapctl.experiments.grid import BATCH_BYTES, Grid
+from lyapctl.experiments.single import TICK, Progress, header, no_progress, prepare
+from lyapctl.experiments.workers import Workers, connect
+from lyapctl.storage.journal import Journal, Rows
+from lyapctl.storage.outputs import claim
+from lyapctl.storage.sweeps import SweepResult, read_sweep, write_sweep
+
+_BATCH_SECONDS = 0.25  # long enough to hide the overheads, short enough to lose little to a kill
+_log = logging.getLogger(__name__)
+
+
+def sweep_and_save(
+    config: Config,
+    output: Path | None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> SweepResult:
+    grid = Grid(config)
+    grid.tried_settings()
+    experiment = prepare(config)
+    for note in advice.warnings(grid.base, experiment):
+        _log.warning(note)
+    described = header(config, experiment)
+    with (
+        connect(workers, scheduler) as pool,
+        claim(output, config.name, described.config, force) as path,
+        Journal(path, described.config, fresh=force) as journal,
+    ):
+        if journal.points:
+            _log.info(
+                "Resuming: %s of %s points are done.", f"{journal.points:,}", f"{grid.points:,}"
+            )
+        # Fewer points than fill the vector lanes would take just as long.
+        least = 1 if experiment.refinement or experiment.template.initial.shape[1] > 16 else LANES
+        _fill(journal, pool, described.config, grid.points, least, progress)
+        write_sweep(path, described, grid.labels(), grid.repeats, journal)
+        journal.path.unlink()
+    return read_sweep(path)
+
+
+def _fill(
+    journal: Journal, pool: Workers, config: str, total: int, least: int, progress: Progress
+) -> None:
+    pending: deque[Future[tuple[Rows, float]]] = deque()
+    issued, size = journal.points, least
+    while journal.points < total:
+        workers = pool.capacity()
+        while issued < total and len(pending) < 3 * workers:
+            fair = max(least, (total - issued) // (2 * workers))  # so that all finish together
+            stop = min(total, issued + min(size, fair) // least * least)
+            pending.append(pool.submit(config, issued, stop))
+            issued = stop
+        progress("Sweeping", journal.points, total)
+        wait([pending[0]], TICK)
+        while pending and pending[0].done():
+            rows, seconds = _result(pending.popleft())
+            journal.append(rows)
+            held = sum(column.nbytes for column in rows.values())
+            growth = min(_BATCH_SECONDS / seconds, BATCH_BYTES / 4 / held, 16)
+            size = max(least, int(len(rows["point"]) * growth))
+
+
+def _result(future: Future[tuple[Rows, float]]) -> tuple[Rows, float]:
+    try:
+        return future.result()
+    except Exception as error:
+        raise RunError(
+            f"the sweep stopped: {type(error).__name__}: {error}. The same command resumes it."
+        ) from error

@@ -1,0 +1,33 @@
+"""Everything that can be known about a config without running it."""
+
+import math
+
+from lyapctl.config.loader import Config, settings_of
+from lyapctl.config.quantum import describe
+from lyapctl.errors import InputError
+from lyapctl.experiments import advice
+from lyapctl.experiments.build import build
+from lyapctl.experiments.grid import Grid
+from lyapctl.experiments.single import prepare
+
+
+def validate(config: Config) -> tuple[str, list[str]]:
+    """A line on what the config describes, and any warnings."""
+    settings, experiment = settings_of(config), prepare(config)
+    problem, warnings = experiment.template, advice.warnings(settings, experiment)
+    controls, bound = problem.gain.size, problem.bound[0]
+    facts = [
+        describe(problem.measure.space.dims),
+        "a mixed state" if problem.measure.space.mixed else "a ket",
+        f"{controls} control{'s' * (controls > 1)}",
+        f"{settings.measure.kind} with "
+        + (f"bound {bound:.9g}" if not math.isnan(bound) else "no known bound"),
+    ]
+    if settings.sweep:
+        facts.append(f"a sweep of {settings.sweep.points:,} points")
+        for label, varied in Grid(config).tried_settings():
+            try:
+                build(varied)
+            except InputError as error:
+                warnings.append(f"Points with {label} will fail: {error}")
+    return ", ".join(facts) + ".", warnings

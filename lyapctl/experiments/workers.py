@@ -1,0 +1,74 @@
+"""Where a sweep's batches are computed: this machine's cores, or a Dask cluster."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from lyapctl.dynamics.problem import Watch
+from lyapctl.errors import InputError
+from lyapctl.experiments.grid import evaluate_stretch
+from lyapctl.storage.journal import Rows
+from lyapctl.version import __version__
+
+_log = logging.getLogger(__name__)
+
+
+class Workers(NamedTuple):
+    submit: Callable[[str, int, int], Future[tuple[Rows, float]]]  # config, start, stop
+    capacity: Callable[[], int]  # how many batches can run at once, now
+
+
+def connect(workers: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
+    if scheduler and workers is not None:
+        raise InputError("--workers cannot go with --scheduler: the cluster decides its own size.")
+    if workers is not None and not 1 <= workers <= 1024:
+        raise InputError(f"--workers must be from 1 to 1024, not {workers}.")
+    return _cluster(scheduler) if scheduler else _threads(workers or available_cores())
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[Workers]:
+    """Kernels release the GIL, so threads fill the cores with no start-up cost."""
+    pool, watch = ThreadPoolExecutor(count), Watch()
+    try:
+        with threadpool_limits(1):
+            yield Workers(
+                lambda config, start, stop: pool.submit(
+                    evaluate_stretch, config, __version__, start, stop, watch
+                ),
+                lambda: count,
+            )
+    finally:
+        watch.cancel()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Workers]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask: pip install ".[cluster]" in the checkout.'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            _log.warning("The scheduler has no workers yet. The sweep waits for one.")
+        executor = client.get_executor(pure=False)
+        yield Workers(
+            lambda config, *span: executor.submit(evaluate_stretch, config, __version__, *span),
+            lambda: max(1, sum(client.nthreads().values())),
+        )

@@ -1,0 +1,77 @@
+"""Which configs and which report make each of the paper's tables and figures."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lyapctl.config.loader import load_config
+from lyapctl.experiments.examples import example
+from lyapctl.experiments.single import Progress
+from lyapctl.experiments.sweeping import sweep_and_save
+from lyapctl.paper import checks
+from lyapctl.paper.checks import Finding, Sweeps
+from lyapctl.report.formats import as_latex, as_markdown
+from lyapctl.report.points import choose
+from lyapctl.report.tables import make_table
+from lyapctl.storage.files import write_file
+from lyapctl.storage.sweeps import SweepResult
+
+
+class Item(NamedTuple):
+    configs: tuple[str, ...]
+    kind: str  # of table or figure
+    check: Callable[[Sweeps], Finding]
+    until: float | None = None  # the last time that a figure shows
+
+
+ITEMS = {
+    "table1": Item(("table1",), "bell", checks.table1),
+    "table2": Item(("table2", "table2_paper_law"), "tilde", checks.table2),
+    "table3": Item(("table3", "table3_paper_law"), "tilde", checks.table3),
+    "fig1": Item(("fig1",), "populations", checks.fig1),
+    "fig2": Item(("fig1",), "fields", checks.fig2),
+    "fig3": Item(("fig3", "fig3_edges"), "tetrahedron", checks.fig3),
+    "fig4": Item(("fig4",), "populations", checks.fig4, until=2.5),
+    "fig5": Item(("fig5",), "objective", checks.fig5, until=40),
+    "fig6": Item(("fig6",), "effort", checks.fig6, until=8),
+}
+
+
+def reproduce(
+    target: str, folder: Path, overrides: Mapping[str, Any], force: bool, progress: Progress
+) -> Iterator[tuple[str, Finding, list[Path]]]:
+    """Make one item, or all. Yields each one's name, what its check found, and its files."""
+    names = choose("the item", target, {name: [name] for name in ITEMS} | {"all": list(ITEMS)})
+    configs = {
+        config: load_config(example(config), overrides)
+        for name in names
+        for config in ITEMS[name].configs
+    }
+    done: dict[str, SweepResult] = {}
+    for name in names:
+        item = ITEMS[name]
+        for config in item.configs:
+            if config not in done:
+                path = folder / f"{config}.h5"
+                done[config] = sweep_and_save(configs[config], path, force, progress=progress)
+        sweeps = [done[config] for config in item.configs]
+        files = _report(name, item, sweeps, folder)
+        failed = sum(sweep.statuses.get("failed", 0) for sweep in sweeps)
+        yield (
+            name,
+            Finding(False, f"{failed} points failed") if failed else item.check(sweeps),
+            files,
+        )
+
+
+def _report(name: str, item: Item, sweeps: Sweeps, folder: Path) -> list[Path]:
+    if name.startswith("fig"):
+        from lyapctl.report.figures import save_figure
+
+        save_figure(sweeps, item.kind, folder / f"{name}.png", item.until)
+        return [folder / f"{name}.png"]
+    table = make_table(sweeps, item.kind)
+    files = {folder / f"{name}.md": as_markdown(table), folder / f"{name}.tex": as_latex(table)}
+    for path, text in files.items():
+        write_file(path, text)
+    return list(files)

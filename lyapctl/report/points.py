@@ -1,0 +1,93 @@
+"""A result seen as rows of points, whether it is a sweep or a single run."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lyapctl.errors import InputError, quoted, suggestion
+from lyapctl.physics.states import BELL_FIDELITY, BELL_NAMES, bell_fidelities
+from lyapctl.storage.results import Result
+from lyapctl.storage.runs import RunResult
+from lyapctl.storage.sweeps import Array, SweepResult
+
+Kind = TypeVar("Kind")
+
+
+def column(result: Result, name: str, rows: slice = slice(None)) -> Array:
+    """One value per point. `gap` is the bound less the final entanglement."""
+    if name == "gap":
+        return np.asarray(
+            column(result, "bound", rows) - column(result, "final_entanglement", rows)
+        )
+    if isinstance(result, SweepResult):
+        return result.read(f"points/{name}", rows)
+    own: dict[str, Any] = {
+        "status": result.status,
+        "seed": result.seed,
+        "initial_state": result.state[0],
+        "final_state": result.state[-1],
+        "final_steered_state": result.final_steered_state,
+    }
+    return np.array([(own | result.figures)[name]])
+
+
+def point_count(result: Result) -> int:
+    return 1 if isinstance(result, RunResult) else result.points
+
+
+def grid_shape(sweep: SweepResult) -> tuple[int, ...]:
+    return *map(len, sweep.axes.values()), sweep.repeats
+
+
+def axis_values(result: Result, point: int) -> dict[str, Any]:
+    if isinstance(result, RunResult):
+        return {}
+    indices = np.unravel_index(point, grid_shape(result))
+    return {key: values[i] for (key, values), i in zip(result.axes.items(), indices, strict=False)}
+
+
+def shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def measure_label(results: Sequence[Result]) -> str:
+    """The measure's name, if the results agree on one."""
+    names = {result.measure.replace("_", " ").replace("gme", "GME") for result in results}
+    swept = any(key in ("measure", "measure.kind") for r in results for key in axis_values(r, 0))
+    return names.pop() if len(names) == 1 and not swept else "entanglement"
+
+
+def two_qubit_states(result: Result, name: str, purpose: str, rows: slice = slice(None)) -> Array:
+    states = column(result, name, rows)
+    if result.dims != (2, 2) or states.shape[1] != 4:
+        raise InputError(f"{result.output}: {purpose} needs two qubits.")
+    return states
+
+
+def nearest_bell(states: Array) -> tuple[Array, Array]:
+    """For each state, the Bell state that it counts as (or "other") and the best fidelity."""
+    fidelities = bell_fidelities(states)
+    best = fidelities.max(axis=1)
+    names = np.array(BELL_NAMES)[np.nan_to_num(fidelities).argmax(axis=1)]
+    return np.where(best >= BELL_FIDELITY, names, "other"), best
+
+
+def known(value: Any) -> Any:
+    """A plain Python value, with None for NaN."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def choose(option: str, word: str, choices: dict[str, Kind]) -> Kind:
+    if word.lower() not in choices:
+        raise InputError(f"{option} cannot be {quoted(word)}. {suggestion(word, choices)}")
+    return choices[word.lower()]
+
+
+def sweeps_only(results: Sequence[Result], kind: str) -> list[SweepResult]:
+    for result in results:
+        if not isinstance(result, SweepResult):
+            raise InputError(f"{result.output}: --kind {kind} needs a sweep, and this is a run.")
+    return [result for result in results if isinstance(result, SweepResult)]

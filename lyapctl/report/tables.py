@@ -1,0 +1,277 @@
+"""The kinds of table."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lyapctl import limits
+from lyapctl.errors import InputError
+from lyapctl.physics.states import BELL_FIDELITY, as_density_matrices
+from lyapctl.physics.tilde import tilde_decomposition
+from lyapctl.report.formats import Column, Table
+from lyapctl.report.points import (
+    axis_values,
+    choose,
+    column,
+    grid_shape,
+    measure_label,
+    nearest_bell,
+    point_count,
+    shown,
+    sweeps_only,
+    two_qubit_states,
+)
+from lyapctl.storage.results import Result, load_result
+from lyapctl.storage.runs import RunResult
+from lyapctl.storage.sweeps import SweepResult
+
+Row = dict[str, Any]
+_MOST_CELLS, _MOST_BINS = 64, 16
+_GAP = Column("gap", style=".1e")
+_EFFORT = [
+    Column("peak_amplitude", "peak amplitude", ".4g"),
+    Column("pulse_energy", "pulse energy", ".4g"),
+    Column("time_to_goal", "time to goal", ".4g"),
+]
+_OCCASIONAL = [
+    Column("feedback_entanglement", "before refinement", ".9f"),
+    Column("final_leakage", "leakage", ".1e"),
+]
+
+
+def summary(results: Sequence[Result]) -> Table:
+    """One row for each run, or for each point of a sweep."""
+    reached = Column("final_entanglement", measure_label(results), ".9f")
+    columns = [Column("status"), reached, Column("bound", style=".9f"), _GAP, *_EFFORT]
+    columns.append(Column("seed", style="d"))
+    labels, rows = _labelled_rows(results)
+    for each in (*columns, *_OCCASIONAL):
+        values = np.concatenate([column(result, each.key) for result in results])
+        if each in _OCCASIONAL and not np.isnan(values).all():
+            columns.insert(-1, each)
+        _fill(rows, each.key, values)
+    notes = [
+        f"{run.name}: {run.reason}" for run in results if isinstance(run, RunResult) and run.reason
+    ]
+    return _table("Summary", results, labels + columns, rows, notes)
+
+
+def statistics(results: Sequence[Result]) -> Table:
+    """One row for each combination of axis values or, if those are many, for each axis's own."""
+    sweeps = sweeps_only(results, "statistics")
+    labels = [Column("name")] * (len(sweeps) > 1) + _axis_columns(sweeps)
+    columns = [
+        Column("points", style=",d"),
+        Column("converged", style=".1%"),
+        Column("failed", style=",d"),
+        Column("median", f"median {measure_label(sweeps)}", ".9f"),
+        Column("least", style=".9f"),
+        Column("median_gap", "median gap", ".1e"),
+        Column("worst_gap", "worst gap", ".1e"),
+        *_EFFORT,
+    ]
+    rows = [row for sweep in sweeps for row in _statistics(sweep)]
+    note = "The last three columns are medians; the time is over the points that reached the goal."
+    return _table("Statistics", sweeps, labels + columns, rows, [note])
+
+
+def bell(results: Sequence[Result]) -> Table:
+    """The Bell state, if any, in which each point ends."""
+    labels, rows = _labelled_rows(results)
+    found = [nearest_bell(two_qubit_states(each, "final_state", "--kind bell")) for each in results]
+    _fill(rows, "final_state", np.concatenate([names for names, _ in found]))
+    _fill(rows, "infidelity", 1 - np.concatenate([fidelities for _, fidelities in found]))
+    _fill(rows, "gap", np.concatenate([column(result, "gap") for result in results]))
+    columns = [
+        Column("final_state", "final state"),
+        Column("infidelity", "1 − fidelity", ".1e"),
+        _GAP,
+    ]
+    note = f"A state counts as a Bell state from fidelity {BELL_FIDELITY}."
+    return _table("Final Bell states", results, labels + columns, rows, [note])
+
+
+def tilde(results: Sequence[Result]) -> Table:
+    """Steady-state tilde decompositions. A later file with the first's starts is set beside it."""
+    first, *rest = results
+    starts = column(first, "initial_state")
+    beside = [each for each in rest if np.array_equal(column(each, "initial_state"), starts)]
+    below = [first, *(each for each in rest if each not in beside)]
+    labels, rows = _labelled_rows(below)
+    labels = [each for each in labels if not each.key.startswith("initial_state")]
+    for row, found in zip(
+        rows, (each for result in below for each in _decomposed(result)), strict=True
+    ):
+        row |= found
+    columns = [
+        Column(f"{key}{k}", heading.format(chr(0x2080 + k)), ".4f", latex.format(k))
+        for key, heading, latex in (
+            ("lambda", "λ{}", r"$\lambda_{}$"),
+            ("p", "p{}", "$p_{}$"),
+            ("Ec_Y", "Ec(Y{})", "$E_c(Y_{})$"),
+        )
+        for k in range(1, 5)
+    ]
+    columns += [
+        Column("Ec", style=".6f", latex="$E_c$"),
+        Column("Ec_max", "Ec*", ".6f", "$E_c^*$"),
+        _GAP,
+    ]
+    notes = [
+        "Ec is the concurrence of the state that the law steers; with frame: readout that is the "
+        "laboratory state. Ec* = max(0, λ₁ − λ₃ − 2√(λ₂λ₄))."
+    ]
+    for number, other in enumerate(beside, 2):
+        columns += [
+            Column(f"Ec_{number}", f"Ec ({number})", ".6f", f"$E_c^{{({number})}}$"),
+            Column(f"gap_{number}", f"gap ({number})", ".1e"),
+        ]
+        notes.append(f"({number}) is {other.name}, from the same starts.")
+        for row, found in zip(rows, _decomposed(other), strict=False):
+            row |= {f"Ec_{number}": found.get("Ec"), f"gap_{number}": found.get("gap")}
+    return _table("Tilde decompositions", results, labels + columns, rows, notes)
+
+
+def listing(folder: Path) -> Table:
+    """What each file in a folder holds."""
+    rows: list[Row] = []
+    for path in sorted(folder.glob("*.h5")):
+        try:
+            result = load_result(path)
+        except InputError:
+            rows.append({"file": str(path), "outcome": "unreadable"})
+            continue
+        if isinstance(result, RunResult):
+            facts = {"kind": "run", "outcome": result.status, "final": result.final_entanglement}
+        else:
+            counts = ", ".join(f"{count:,} {status}" for status, count in result.statuses.items())
+            facts = {"kind": "sweep", "outcome": counts}
+        rows.append(
+            {"file": str(path), "name": result.name, "measure": measure_label([result])} | facts
+        )
+    for path in sorted(folder.glob("*.partial")):
+        rows.append(
+            {"file": str(path), "kind": "sweep", "outcome": "interrupted; rerun it to resume"}
+        )
+    columns = [
+        *map(Column, ("file", "name", "kind", "measure", "outcome")),
+        Column("final", style=".9f"),
+    ]
+    notes = (
+        []
+        if rows
+        else ["There are none yet. Try `lyapctl init bell`, then `lyapctl run bell.yaml`."]
+    )
+    return Table(f"Results in {folder}/", columns, rows, notes)
+
+
+KINDS: dict[str, Callable[[Sequence[Result]], Table]] = {
+    "summary": summary,
+    "statistics": statistics,
+    "tilde": tilde,
+    "bell": bell,
+}
+
+
+def make_table(results: Sequence[Result], kind: str | None) -> Table:
+    return choose("--kind", kind or _suitable(results), KINDS)(results)
+
+
+def _suitable(results: Sequence[Result]) -> str:
+    sweeps = [result for result in results if isinstance(result, SweepResult)]
+    if len(sweeps) < len(results):
+        return "summary"
+    if all(sweep.repeats == 1 and sweep.points <= _MOST_CELLS for sweep in sweeps):
+        of_spectra = all(
+            each.dims == (2, 2) and "initial_state.spectrum" in each.axes for each in sweeps
+        )
+        return "tilde" if of_spectra else "summary"
+    return "statistics"
+
+
+def _table(
+    title: str, results: Sequence[Result], columns: list[Column], rows: list[Row], notes: list[str]
+) -> Table:
+    names = ", ".join(dict.fromkeys(result.name for result in results))
+    descriptions = dict.fromkeys(" ".join(result.description.split()) for result in results)
+    return Table(f"{title}: {names}", columns, rows, [*filter(None, descriptions), *notes])
+
+
+def _axis_columns(results: Sequence[Result]) -> list[Column]:
+    return [
+        *map(Column, dict.fromkeys(key for result in results for key in axis_values(result, 0)))
+    ]
+
+
+def _labelled_rows(results: Sequence[Result]) -> tuple[list[Column], list[Row]]:
+    """A row for every point, with the columns that tell the points apart."""
+    if (points := sum(map(point_count, results))) > limits.TABLE_ROWS:
+        raise InputError(
+            f"a table of {points:,} points passes the limit of {limits.TABLE_ROWS:,} rows. "
+            "Use --kind statistics, or read the file with lyapctl.load_result."
+        )
+    rows = [
+        {"name": result.name} | axis_values(result, point)
+        for result in results
+        for point in range(point_count(result))
+    ]
+    axes = [each for each in _axis_columns(results) if each.key != "seed"]
+    return [Column("name")] * (len(results) > 1 or not axes) + axes, rows
+
+
+def _fill(rows: list[Row], key: str, values: Any) -> None:
+    for row, value in zip(rows, values, strict=True):
+        row[key] = value
+
+
+def _decomposed(result: Result) -> Iterator[Row]:
+    for rho in as_density_matrices(two_qubit_states(result, "final_steered_state", "--kind tilde")):
+        if np.isnan(rho).any():
+            yield {}
+            continue
+        found = tilde_decomposition(rho)
+        row = {"Ec": found.concurrence, "Ec_max": found.best, "gap": found.best - found.concurrence}
+        for key, values in zip(("lambda", "p", "Ec_Y"), found, strict=True):
+            row |= {f"{key}{k}": value for k, value in enumerate(values, 1)}
+        yield row
+
+
+def _statistics(sweep: SweepResult) -> Iterator[Row]:
+    shape = grid_shape(sweep)
+    keys = ("final_entanglement", "gap", *(each.key for each in _EFFORT))
+    data = {key: column(sweep, key).reshape(shape) for key in keys}
+    status = column(sweep, "status").reshape(shape)
+    for labels, index in _groups(sweep):
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all NaN is fine
+            medians = {key: np.nanmedian(values[index]) for key, values in data.items()}
+            row = {"least": np.nanmin(data["final_entanglement"][index])}
+            row["worst_gap"] = np.nanmax(data["gap"][index])
+        yield {
+            **row | labels | medians,
+            "name": sweep.name,
+            "points": status[index].size,
+            "converged": (status[index] == "converged").mean(),
+            "failed": (status[index] == "failed").sum(),
+            "median": medians["final_entanglement"],
+            "median_gap": medians["gap"],
+        }
+
+
+def _groups(sweep: SweepResult) -> Iterator[tuple[Row, tuple[Any, ...]]]:
+    """Labels, each with the part of the grid that it stands for."""
+    cells, everything = sweep.points // sweep.repeats, dict.fromkeys(sweep.axes, "all")
+    if 1 < cells <= _MOST_CELLS:
+        for cell, index in enumerate(np.ndindex(grid_shape(sweep)[:-1])):
+            yield axis_values(sweep, cell * sweep.repeats), index
+    elif cells > 1:
+        for position, (key, values) in enumerate(sweep.axes.items()):
+            for part in np.array_split(np.arange(len(values)), min(len(values), _MOST_BINS)):
+                label = " to ".join(dict.fromkeys(shown(values[i]) for i in part[[0, -1]]))
+                yield (
+                    everything | {key: label},
+                    (*[slice(None)] * position, slice(part[0], part[-1] + 1)),
+                )
+    yield everything, ()

@@ -1,0 +1,1 @@
+"""Result files and pulse files: the only code that knows those formats."""

@@ -1,0 +1,100 @@
+"""The finished points of an unfinished sweep.
+
+HDF5 does not survive being killed, so batches are appended to a plain log, each with a checksum,
+and the result file is written from the log at the end. Whatever follows the last whole batch is
+dropped on resuming.
+"""
+
+import json
+import os
+import struct
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+
+from lyapctl.version import __version__
+
+Rows = dict[str, np.ndarray[Any, Any]]  # dataset name → one row per point; "point" numbers them
+_FRAME = struct.Struct("<QI")  # length, checksum
+_SYNC_SECONDS = 5
+
+
+def journal_path(output: Path) -> Path:
+    return output.with_name(output.name + ".partial")
+
+
+def journal_config(output: Path) -> str:
+    """The config that the output's journal belongs to; empty if it has not even got that far."""
+    with journal_path(output).open("rb") as file:
+        return next(_records(file), b"").decode().partition("\n")[2]
+
+
+class Journal:
+    def __init__(self, output: Path, config: str, fresh: bool) -> None:
+        self.path = journal_path(output)
+        self.points = 0
+        self._synced = time.monotonic()
+        self._file = self.path.open("a+b")
+        self._file.seek(0)
+        heading = f"{__version__}\n{config}".encode()
+        end = 0
+        if not fresh and next(_records(self._file), None) == heading:
+            end = self._file.tell()
+            for rows in map(_decode, _records(self._file)):
+                if rows["point"][0] != self.points:
+                    break
+                self.points, end = self.points + len(rows["point"]), self._file.tell()
+        self._file.truncate(end)
+        if not end:
+            self._write(heading)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._file.close()
+
+    def append(self, rows: Rows) -> None:
+        shapes = [(name, array.dtype.str, array.shape) for name, array in rows.items()]
+        self._write(
+            b"".join([json.dumps(shapes).encode(), b"\n", *(a.tobytes() for a in rows.values())])
+        )
+        self.points += len(rows["point"])
+
+    def __iter__(self) -> Iterator[Rows]:
+        self._file.seek(0)
+        records = _records(self._file)
+        next(records)
+        return map(_decode, records)
+
+    def _write(self, record: bytes) -> None:
+        self._file.write(_FRAME.pack(len(record), zlib.crc32(record)) + record)
+        self._file.flush()
+        if time.monotonic() - self._synced > _SYNC_SECONDS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+
+def _records(file: BinaryIO) -> Iterator[bytes]:
+    size = os.fstat(file.fileno()).st_size
+    while len(frame := file.read(_FRAME.size)) == _FRAME.size:
+        length, checksum = _FRAME.unpack(frame)
+        if (
+            not 0 < length <= size - file.tell()
+            or zlib.crc32(record := file.read(length)) != checksum
+        ):
+            return
+        yield record
+
+
+def _decode(record: bytes) -> Rows:
+    offset = record.index(b"\n") + 1
+    rows = {}
+    for name, dtype, shape in json.loads(record[:offset]):
+        rows[name] = np.frombuffer(record, dtype, int(np.prod(shape)), offset).reshape(shape)
+        offset += rows[name].nbytes
+    return rows

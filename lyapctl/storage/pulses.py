@@ -1,0 +1,163 @@
+"""Pulse files: piecewise-constant fields, as CSV or NPZ."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lyapctl import limits
+from lyapctl.arrays import Reals
+from lyapctl.errors import InputError, quoted
+from lyapctl.storage.files import read_bytes, read_text, write_file
+
+_TIMES = ("tstart", "tend")
+_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse:
+    """Field k is amplitudes[s, k] from edges[s] to edges[s + 1]."""
+
+    edges: Reals
+    amplitudes: Reals
+    names: tuple[str, ...]
+
+    def as_csv(self) -> str:
+        table = np.column_stack([self.edges[:-1], self.edges[1:], self.amplitudes])
+        return csv_text([["t_start", "t_end", *self.names], *table.tolist()])
+
+    def for_controls(self, names: Sequence[str]) -> Reals:
+        """The amplitudes, in the order of these names."""
+        found, wanted = list(map(column_key, self.names)), list(map(column_key, names))
+        if sorted(found) != sorted(wanted):
+            raise InputError(
+                f"has the columns {', '.join(self.names)}, but the controls are {', '.join(names)}."
+            )
+        return np.ascontiguousarray(self.amplitudes[:, [found.index(key) for key in wanted]])
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """CSV in which no text can be taken for a formula by a spreadsheet."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
+            for cell in row
+        ]
+        for row in rows
+    )
+    return text.getvalue()
+
+
+def column_key(name: str) -> str:
+    """A column's name without the case, spacing and quoting that editing it may change."""
+    return re.sub(r"[\s_\u200b]+", "", name.strip().lstrip("'").casefold()).replace("t-", "t")
+
+
+def write_pulse(pulse: Pulse, path: Path) -> None:
+    if path.suffix.lower() == ".csv":
+        write_file(path, pulse.as_csv())
+        return
+    archive = io.BytesIO()
+    np.savez(archive, edges=pulse.edges, amplitudes=pulse.amplitudes, names=np.array(pulse.names))
+    write_file(path, archive.getvalue())
+
+
+def read_pulse(path: Path) -> Pulse:
+    if path.suffix.lower() != ".npz":
+        return parse_csv(read_text(path), str(path))
+    content = io.BytesIO(read_bytes(path))
+    try:
+        if sum(item.file_size for item in zipfile.ZipFile(content).infolist()) > limits.FILE_BYTES:
+            raise ValueError(f"unpacked, it passes the limit of {limits.FILE_BYTES >> 20} MiB")
+        content.seek(0)
+        with np.load(content, allow_pickle=False) as archive:
+            edges, amplitudes = (
+                archive[key].astype(float, casting="safe") for key in ("edges", "amplitudes")
+            )
+            names = tuple(map(str, archive["names"]))
+        if edges.ndim != 1 or amplitudes.shape != (len(edges) - 1, len(names)):
+            raise ValueError("the shapes of edges, amplitudes and names do not agree")
+    except Exception as error:  # zipfile, zlib and NumPy each raise their own kinds
+        raise InputError(f"{path}: this is not a pulse archive: {error}.") from None
+    table = np.column_stack([edges[:-1], edges[1:], amplitudes])
+    return _checked(table, names, str(path), [f" slot {slot}" for slot in range(len(table))])
+
+
+def parse_csv(text: str, name: str) -> Pulse:
+    lines = text.split("\n")
+    start, delimiter, header = _find_header(lines, name)
+    keys = [column_key(cell) for cell in header]
+    named = [column for column, key in enumerate(keys) if key]
+    if len({keys[column] for column in named}) < len(named):
+        raise InputError(f"{name}:{start + 1}: a column is named twice.")
+    controls = [column for column in named if keys[column] not in _TIMES]
+    columns = [*map(keys.index, _TIMES), *controls]
+
+    rows, places, marks = [], [], set()
+    for number, line in enumerate(lines[start + 1 :], start + 2):
+        cells = _cells(line, delimiter)
+        if not any(cells) or cells[0].startswith("#"):
+            continue
+        if len(cells) <= named[-1] or any(cells[named[-1] + 1 :]):
+            raise InputError(
+                f"{name}:{number}: {len(cells)} cells stand under {named[-1] + 1} headings. "
+                "Decimal commas need semicolons or tabs between the cells."
+            )
+        for column in columns:
+            if not _NUMBER.fullmatch(cells[column]):
+                raise InputError(
+                    f"{name}:{number}: {header[column]} must be a number, not {quoted(cells[column])}."
+                )
+            marks |= {".", ","}.intersection(cells[column])
+        if len(marks) > 1:
+            raise InputError(
+                f"{name}:{number}: numbers use both . and , here. Use one decimal mark."
+            )
+        rows.append([float(cells[column].replace(",", ".")) for column in columns])
+        places.append(str(number))
+        if len(rows) > limits.SLOTS:
+            break
+    names = tuple(header[column].removeprefix("'") for column in controls)
+    return _checked(np.array(rows), names, name, places)
+
+
+def _find_header(lines: list[str], name: str) -> tuple[int, str, list[str]]:
+    for index, line in enumerate(lines[:100]):
+        for delimiter in ",;\t| ":
+            header = _cells(line.lstrip("# ") if line.startswith("#") else line, delimiter)
+            if set(_TIMES) <= set(map(column_key, header)):
+                return index, delimiter, header
+    raise InputError(f"{name}: no header with t_start, t_end and the control names was found.")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = line.strip(" ") if delimiter == " " else line
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = [line]
+    return [cell.strip().replace("\N{MINUS SIGN}", "-") for cell in cells]
+
+
+def _checked(table: Reals, names: tuple[str, ...], name: str, places: list[str]) -> Pulse:
+    """`table` has a row per slot: its start, its end and its fields."""
+    if not 0 < len(table) <= limits.SLOTS:
+        raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {limits.SLOTS:,}.")
+    for row in np.flatnonzero(~(abs(table) <= limits.MAGNITUDE).all(axis=1))[:1]:
+        raise InputError(f"{name}:{places[row]}: a number is not finite, or is too large.")
+    starts, edges = table[:, 0], np.concatenate([[0.0], table[:, 1]])
+    durations = np.diff(edges)
+    for row in np.flatnonzero(abs(starts - edges[:-1]) > 1e-6 * abs(durations))[:1]:
+        raise InputError(
+            f"{name}:{places[row]}: this slot starts at {starts[row]:.12g}, but should at "
+            f"{edges[row]:.12g}. Slots run from 0 without gaps; idle with a row of zeros."
+        )
+    for row in np.flatnonzero(durations < 1 / limits.MAGNITUDE)[:1]:
+        raise InputError(f"{name}:{places[row]}: t_end must come after t_start.")
+    return Pulse(edges, table[:, 2:], names)

@@ -1,0 +1,17 @@
+"""Opens a result file of either kind."""
+
+from os import PathLike
+from pathlib import Path
+
+from lyapctl.storage.hdf5 import reading
+from lyapctl.storage.runs import RunResult, read_run
+from lyapctl.storage.sweeps import SweepResult, read_sweep
+
+Result = RunResult | SweepResult
+
+
+def load_result(path: str | PathLike[str]) -> Result:
+    """Open the file that a run or a sweep wrote."""
+    with reading(Path(path)) as file:
+        read = read_run if file.attrs["kind"] == "run" else read_sweep
+    return read(Path(path))

@@ -1,0 +1,136 @@
+"""The result of a sweep, and its file."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from lyapctl.physics.states import as_density_matrices
+from lyapctl.storage.hdf5 import Header, creating, read_header, reading, texts, values_of
+from lyapctl.storage.journal import Rows
+
+Array = np.ndarray[Any, Any]
+Shapes = dict[str, tuple[tuple[int, ...], Any]]  # dataset name → shape of a row, type
+_BLOCK = 2**18  # rows to read at a time
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult(Header):
+    """A sweep. `result["final_entanglement"]` reads one column of `points/` from the file."""
+
+    points: int
+    repeats: int
+    axes: dict[str, Array]  # the values of each axis, as numbers or text
+    statuses: dict[str, int]
+    columns: tuple[str, ...]
+    has_trajectories: bool
+    output: Path
+
+    def __getitem__(self, column: str) -> Array:
+        if column not in self.columns:
+            raise KeyError(f"{column!r} is not one of: {', '.join(self.columns)}")
+        return self.read(f"points/{column}")
+
+    def read(self, dataset: str, rows: int | slice = slice(None)) -> Array:
+        """Some rows of any dataset, such as `trajectories/controls` or `failures/reason`."""
+        with reading(self.output) as file:
+            return np.asarray(values_of(file[dataset], rows))
+
+    def __repr__(self) -> str:
+        return f"<SweepResult {self.name!r}: {self.points} points, {self.statuses}>"
+
+
+def row_shapes(batches: Iterable[Rows]) -> Shapes:
+    """For each dataset, a row that can hold any batch's: the largest, and mixed if any is."""
+    shapes: Shapes = {}
+    for rows in batches:
+        for name, array in rows.items():
+            shape, dtype = shapes.get(name, (array.shape[1:], array.dtype))
+            pair = sorted([shape, array.shape[1:]], key=len)
+            pair[0] += pair[0][-1:] * (len(pair[1]) - len(pair[0]))
+            shapes[name] = tuple(map(max, *pair)), np.promote_types(dtype, array.dtype)
+    return shapes
+
+
+def fitted(array: Array, shape: tuple[int, ...]) -> Array:
+    """Rows of this shape: kets become density matrices if need be, and NaN pads the rest."""
+    if array.ndim == len(shape):
+        array = as_density_matrices(array.reshape(-1, array.shape[-1])).reshape(*array.shape, -1)
+    if array.shape[1:] == shape:
+        return array
+    padded = np.full((len(array), *shape), np.nan, array.dtype)
+    padded[tuple(map(slice, array.shape))] = array
+    return padded
+
+
+def write_sweep(
+    path: Path, header: Header, axes: dict[str, Array], repeats: int, batches: Iterable[Rows]
+) -> None:
+    """`batches` is read twice, and is never held in memory whole."""
+    lengths = [len(values) for values in axes.values()]
+    points = int(np.prod(lengths)) * repeats
+    shapes = row_shapes(batches)
+    del shapes["point"], shapes["reason"]
+    with creating(path, "sweep", header) as file:
+        file.attrs.update(axes=texts(axes), repeats=repeats)
+        datasets = {
+            name: file.create_dataset(name, (points, *shape), dtype, **_filled(dtype))
+            for name, (shape, dtype) in shapes.items()
+        }
+        for name, dtype in (("point", np.int64), ("reason", h5py.string_dtype())):
+            file.create_dataset(f"failures/{name}", (0,), dtype, maxshape=(None,), chunks=(1024,))
+        for rows in batches:
+            span = slice(rows["point"][0], rows["point"][-1] + 1)
+            for name in rows.keys() & datasets.keys():
+                datasets[name][span] = fitted(rows[name], shapes[name][0])
+            if (failed := rows["reason"] != b"").any():
+                _extend(file["failures/point"], rows["point"][failed])
+                _extend(file["failures/reason"], texts(map(bytes.decode, rows["reason"][failed])))
+        for position, (key, values) in enumerate(axes.items()):
+            _write_axis(
+                file, position, key, values, repeats * int(np.prod(lengths[position + 1 :]))
+            )
+
+
+def _filled(dtype: Any) -> dict[str, Any]:
+    """A point that could not even be set up has no numbers at all."""
+    return {"fillvalue": np.array(np.nan, dtype)} if dtype.kind in "fc" else {}
+
+
+def _extend(dataset: h5py.Dataset, values: Array) -> None:
+    dataset.resize((len(dataset) + len(values),))
+    dataset[-len(values) :] = values
+
+
+def _write_axis(file: h5py.File, position: int, key: str, values: Array, run_length: int) -> None:
+    values = texts(values.tolist()) if values.dtype.kind == "U" else values
+    file[f"axes/{position}"] = values
+    name = key.replace("/", "_")
+    name = f"axis.{name}" if name in file["points"] else name
+    column = file["points"].create_dataset(name, file["points/seed"].shape, values.dtype)
+    for start in range(0, len(column), _BLOCK):
+        points = np.arange(start, min(start + _BLOCK, len(column)))
+        column[start : start + len(points)] = values[points // run_length % len(values)]
+
+
+def read_sweep(path: Path) -> SweepResult:
+    with reading(path) as file:
+        status = file["points/status"]
+        counts: Counter[str] = Counter()
+        for start in range(0, len(status), _BLOCK):
+            words, numbers = np.unique(status[start : start + _BLOCK], return_counts=True)
+            counts.update(dict(zip(map(bytes.decode, words), numbers.tolist(), strict=True)))
+        return SweepResult(
+            **read_header(file),
+            points=len(status),
+            repeats=int(file.attrs["repeats"]),
+            axes={key: values_of(file[f"axes/{i}"]) for i, key in enumerate(file.attrs["axes"])},
+            statuses=dict(counts.most_common()),
+            columns=tuple(file["points"]),
+            has_trajectories="trajectories" in file,
+            output=path,
+        )
