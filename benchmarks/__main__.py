@@ -1,0 +1,142 @@
+"""Prints every benchmark as Markdown. Name sections to run only those: A B C cores commands growth."""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.problems import problem
+
+ROOT = Path(__file__).parent.parent
+SOLVERS = ("lyapctl", "SciPy", "QuTiP", "Diffrax")
+CORES = sorted(os.sched_getaffinity(0))
+# Some machines pin OpenBLAS to an old kernel, which would slow the peers.
+ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS_")}
+
+
+def python(*arguments: object, cores: int = 1, **environment: str) -> tuple[str, float, float]:
+    """Run Python on some cores. Returns its output, its seconds and its peak memory in MB."""
+    began = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            text=True,
+            cwd=ROOT,
+            env=ENVIRONMENT | environment,
+            preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
+        )
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        errors.seek(0)
+        if status:
+            sys.exit(errors.read())
+    return output, time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def table(title: str, *headings: str) -> None:
+    print(f"\n### {title}\n")
+    row(*headings)
+    row(*["---"] * len(headings))
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def compare(name: str, folder: Path) -> dict[str, dict[str, float]]:
+    arguments = "-m", "benchmarks.measure", name, folder / f"{name}.npz"
+    python(*arguments)
+    return {solver: json.loads(python(*arguments, solver)[0]) for solver in SOLVERS}
+
+
+def sweeps(name: str, folder: Path) -> None:
+    table(f"Problem {name}", "Solver", "Tolerance", "Worst error", "Starts", "ms each", "Ratio")
+    found = compare(name, folder)
+    for solver, each in found.items():
+        accuracy = f"{each['tolerance']:.0e}", f"{each['error']:.1e}"
+        ratio = each["seconds"] / found["lyapctl"]["seconds"]
+        row(solver, *accuracy, f"{each['points']:,}", f"{each['seconds'] * 1e3:.3g}", f"{ratio:,.0f}×")
+
+
+def sizes(folder: Path) -> None:
+    table("Problem C: seconds, peak MB and error", "Qubits", *SOLVERS)
+    for qubits in (4, 6, 8, 10):
+        found = compare(f"C{qubits}", folder).values()
+        row(qubits, *(f"{r['seconds']:.3g} s, {r['memory']:.0f} MB, {r['error']:.0e}" for r in found))
+
+
+def lyapctl(command: str, folder: Path, cores: int = 1, **changes: object) -> tuple[float, float]:
+    """Seconds and MB for a whole command on problem A."""
+    (folder / "a.yaml").write_text(json.dumps(problem("A").config(1e-9) | changes))
+    arguments = command, folder / "a.yaml", "-o", folder / "a.h5", "--force"
+    return python("-m", "lyapctl", *arguments, cores=cores)[1:]
+
+
+def scaling(folder: Path) -> None:
+    table("Cores: `lyapctl sweep` on 1,000,000 starts of A", "Cores", "Seconds", "Peak MB", "Speed-up")
+    lyapctl("sweep", folder, sweep={"repeats": 8})
+    found = [lyapctl("sweep", folder, cores, sweep={"repeats": 10**6}) for cores in (1, 2)]
+    for cores, (seconds, memory) in enumerate(found, 1):
+        row(cores, f"{seconds:.1f}", f"{memory:.0f}", f"{found[0][0] / seconds:.2f}×")
+    seconds, memory = python("-m", "lyapctl", "report", folder / "a.h5")[1:]
+    print(f"\n`lyapctl report` on that file: {seconds:.1f} s and {memory:.0f} MB.")
+
+
+def commands(folder: Path) -> None:
+    table("Whole commands, start-up included", "Command", "Seconds")
+    run = "-m", "lyapctl", "run", "configs/bell.yaml", "-o", folder / "bell.h5"
+    cache = {"LYAPCTL_CACHE_DIR": str(folder / "cache")}
+    row("`lyapctl run configs/bell.yaml`, first time", f"{python(*run, **cache)[1]:.2f}")
+    for label, arguments in {
+        "the same, compiled": run,
+        "the same run as a QuTiP script": ("benchmarks/bell_in_qutip.py",),
+        "`lyapctl validate configs/bell.yaml`": ("-m", "lyapctl", "validate", "configs/bell.yaml"),
+        "`lyapctl --help`": ("-m", "lyapctl", "--help"),
+    }.items():
+        row(label, f"{min(python(*arguments, **cache)[1] for _ in range(5)):.2f}")
+
+
+def growth(folder: Path) -> None:
+    table("Ten times the work, on A", "What grows", "From", "Seconds", "MB", "Time ratio")
+    cases = {
+        "samples": ("run", 200_000, lambda n: {"samples": n}),
+        "horizon": ("run", 20_000, lambda n: {"horizon": n, "bias": "auto", "solver": {"max_steps": 1e8}}),
+        "slots": ("run", 20_000, lambda n: {"slot": 20 / n}),
+        "repeats": ("sweep", 20_000, lambda n: {"sweep": {"repeats": n}}),
+        "axis values": (
+            "sweep",
+            2_000,
+            lambda n: {"sweep": {"over": {"gain": {"start": 4, "stop": 6, "count": n}}}},
+        ),
+    }
+    for label, (command, size, changes) in cases.items():
+        _, small, large = (lyapctl(command, folder, **changes(n)) for n in (8, size, 10 * size))
+        seconds, memory = f"{small[0]:.2f} → {large[0]:.2f}", f"{small[1]:.0f} → {large[1]:.0f}"
+        row(label, f"{size:,}", seconds, memory, f"{large[0] / small[0]:.1f}×")
+
+
+SECTIONS = {
+    "A": lambda folder: sweeps("A", folder),
+    "B": lambda folder: sweeps("B", folder),
+    "C": sizes,
+    "cores": scaling,
+    "commands": commands,
+    "growth": growth,
+}
+
+if __name__ == "__main__":
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    packages = ", ".join(f"{p} {version(p)}" for p in ("numba", "scipy", "qutip", "diffrax", "jax"))
+    print(f"{processor[1] if processor else platform.machine()}, {len(CORES)} cores; ", end="")
+    print(f"Python {platform.python_version()}, {packages}.")
+    with tempfile.TemporaryDirectory() as scratch:
+        for section in sys.argv[1:] or SECTIONS:
+            SECTIONS[section](Path(scratch))
