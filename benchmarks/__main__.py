@@ -63,14 +63,23 @@ def sweeps(name: str, folder: Path) -> None:
     for solver, each in found.items():
         accuracy = f"{each['tolerance']:.0e}", f"{each['error']:.1e}"
         ratio = each["seconds"] / found["lyapctl"]["seconds"]
-        row(solver, *accuracy, f"{each['points']:,}", f"{each['seconds'] * 1e3:.3g}", f"{ratio:,.0f}×")
+        row(
+            solver,
+            *accuracy,
+            f"{each['points']:,}",
+            f"{each['seconds'] * 1e3:.3g}",
+            f"{ratio:,.0f}×",
+        )
 
 
 def sizes(folder: Path) -> None:
     table("Problem C: seconds, peak MB and error", "Qubits", *SOLVERS)
     for qubits in (4, 6, 8, 10):
         found = compare(f"C{qubits}", folder).values()
-        row(qubits, *(f"{r['seconds']:.3g} s, {r['memory']:.0f} MB, {r['error']:.0e}" for r in found))
+        row(
+            qubits,
+            *(f"{r['seconds']:.3g} s, {r['memory']:.0f} MB, {r['error']:.0e}" for r in found),
+        )
 
 
 def lyapctl(command: str, folder: Path, cores: int = 1, **changes: object) -> tuple[float, float]:
@@ -81,7 +90,9 @@ def lyapctl(command: str, folder: Path, cores: int = 1, **changes: object) -> tu
 
 
 def scaling(folder: Path) -> None:
-    table("Cores: `lyapctl sweep` on 1,000,000 starts of A", "Cores", "Seconds", "Peak MB", "Speed-up")
+    table(
+        "Cores: `lyapctl sweep` on 1,000,000 starts of A", "Cores", "Seconds", "Peak MB", "Speed-up"
+    )
     lyapctl("sweep", folder, sweep={"repeats": 8})
     found = [lyapctl("sweep", folder, cores, sweep={"repeats": 10**6}) for cores in (1, 2)]
     for cores, (seconds, memory) in enumerate(found, 1):
@@ -108,7 +119,11 @@ def growth(folder: Path) -> None:
     table("Ten times the work, on A", "What grows", "From", "Seconds", "MB", "Time ratio")
     cases = {
         "samples": ("run", 200_000, lambda n: {"samples": n}),
-        "horizon": ("run", 20_000, lambda n: {"horizon": n, "bias": "auto", "solver": {"max_steps": 1e8}}),
+        "horizon": (
+            "run",
+            20_000,
+            lambda n: {"horizon": n, "bias": "auto", "solver": {"max_steps": 1e8}},
+        ),
         "slots": ("run", 20_000, lambda n: {"slot": 20 / n}),
         "repeats": ("sweep", 20_000, lambda n: {"sweep": {"repeats": n}}),
         "axis values": (

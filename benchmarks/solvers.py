@@ -68,7 +68,9 @@ def with_qutip(problem: Problem, tolerance: float, shape: tuple[int, ...]) -> So
     terms = [[qutip.Qobj(operator(h)), coefficient(k)] for k, h in enumerate(problem.controls)]
     default = qutip.data.Dense(np.eye(shape[0], dtype=complex)[:, : np.prod(shape[1:], dtype=int)])
     state = qutip.SESolver.StateFeedback(default=default, raw_data=True)
-    hamiltonian = qutip.QobjEvo([qutip.Qobj(operator(problem.drift)), *terms], args={"state": state})
+    hamiltonian = qutip.QobjEvo(
+        [qutip.Qobj(operator(problem.drift)), *terms], args={"state": state}
+    )
     options = {"method": "dop853", "rtol": tolerance, "atol": tolerance, "nsteps": 10**7}
     solver = qutip.SESolver(hamiltonian, options=options | {"normalize_output": False})
 

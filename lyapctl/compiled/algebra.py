@@ -18,7 +18,7 @@ from lyapctl.compiled.lanes import (
 )
 from lyapctl.compiled.memory import Buffer, Layout
 
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(8)))
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(9)))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
 
 # Jacobi sweeps converge quadratically: one that met no cosine above 1e-8 leaves none above 1e-16.
@@ -37,7 +37,6 @@ def phase(angle: Real) -> Complex:
     sine, cosine = 0.0, 0.0
     for term in range(len(_SINE)):
         sine = sine * square + _SINE[term]
-    for term in range(len(_COSINE)):
         cosine = cosine * square + _COSINE[term]
     root = cartesian(cosine, sine * quarter)
     half = root * root
@@ -60,6 +59,12 @@ def scale(source: Buffer, factor: Real, target: Buffer) -> None:
 def copy(source: Buffer, target: Buffer) -> None:
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@kernel
+def copy_where(chosen: Mask, source: Buffer, target: Buffer) -> None:
+    for i in range(len(source)):
+        target[i] = where(chosen, source[i], target[i])
 
 
 @kernel

@@ -20,7 +20,7 @@ from lyapctl.compiled.vector_types import number_type
 def compile_kernel(
     function: Callable[..., Any], data_type: RecordOf, signature: Signature
 ) -> tuple[str, bytes]:
-    """The symbol and object code of `entry(result, error, records, count, arguments)`.
+    """The symbol and object code of `entry(result, error, record, arguments)`.
 
     The first two pointers are numba's calling convention. Kernels never raise.
     """
@@ -37,16 +37,12 @@ def compile_kernel(
 
         return routine.arguments(address), emit
 
-    def procedure(records: Any, count: int, arguments: Any) -> Any:
-        for pack in range(count):
-            function(records[pack], *unpack(arguments))
+    def call(record: Any, arguments: Any) -> Any:
+        return function(record[0], *unpack(arguments))
 
-    def query(records: Any, count: int, arguments: Any) -> Any:
-        return function(records[0], *unpack(arguments))
-
-    taken = types.CPointer(_numba_type(data_type)), types.int64, types.voidptr
+    taken = types.CPointer(_numba_type(data_type)), types.voidptr
     entry = numba.njit(routine.returns(*taken), no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        procedure if signature.returns is None else query
+        call
     )
     symbol = entry.overloads[taken].fndesc.mangled_name
     return symbol, _standalone(entry.inspect_llvm(taken), symbol)

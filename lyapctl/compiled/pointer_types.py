@@ -159,7 +159,7 @@ def _call(context: Any, builder: Any, call: Any, values: Any) -> Any:
     builder.store(packed, arguments)
     result = cgutils.alloca_once(builder, context.get_value_type(routine.returns))
     error = builder.bitcast(cgutils.alloca_once(builder, _ADDRESS), _ADDRESS)
-    passed = [result, error, builder.extract_value(values[0], 1), _INDEX(1), arguments]
+    passed = [result, error, builder.extract_value(values[0], 1), arguments]
     entry = ir.FunctionType(ir.IntType(32), [each.type for each in passed])
     builder.call(builder.bitcast(builder.extract_value(values[0], 0), entry.as_pointer()), passed)
     return builder.load(result)

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lyapctl.compiled import cache
-from lyapctl.compiled.memory import Buffer, Element, Layout
+from lyapctl.compiled.memory import Buffer, Element
 
 INTEGER = Element("integer", 1)
 FLAG = Element("mask", 1)
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_void_p)
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
 
 
 class Signature(NamedTuple):
@@ -43,38 +43,34 @@ class Routine:
         self,
         function: Callable[..., Any],
         data: tuple[Any, ...],
-        layout: Layout,
         signature: Signature | None = None,
     ) -> None:
         self.signature = signature or Signature()
-        self._data = data  # owns the memory that the records point to
-        words: list[Any] = []
-        self._address = cache.load(function, _flatten(data, layout.packs, words), self.signature)
-        self._records = np.empty((layout.packs, len(words)), np.int64)
-        for column, word in enumerate(words):
-            self._records[:, column] = word
+        self._data = data  # owns the memory that the record points to
+        words: list[int] = []
+        self._address = cache.load(function, _flatten(data, words), self.signature)
+        self._record = np.array(words, np.int64)
 
     def run(self) -> None:
-        """Call a routine that takes no arguments on every pack, with the GIL released."""
+        """Call a routine that takes and returns nothing, with the GIL released."""
         unused = ctypes.pointer(ctypes.c_void_p())
-        _ENTRY(self._address)(unused, unused, self._records.ctypes.data, len(self._records), unused)
+        _ENTRY(self._address)(unused, unused, self._record.ctypes.data, unused)
 
     if TYPE_CHECKING:
 
         def __call__(self, *arguments: Any) -> Any: ...
 
 
-def _flatten(value: Any, packs: int, words: list[Any]) -> Any:
+def _flatten(value: Any, words: list[int]) -> Any:
     """Append the 64-bit words that stand for `value` in a record, and return its type."""
     if isinstance(value, Buffer):
-        words += [value.addresses(packs), *value.shape]
+        words += [value.memory.ctypes.data, *value.shape]
         return value.type
     if isinstance(value, Routine):
-        records = value._records
-        words += [value._address, records.ctypes.data + records.strides[0] * np.arange(packs)]
+        words += [value._address, value._record.ctypes.data]
         return value.signature
     if isinstance(value, tuple):
-        return RecordOf(type(value), tuple(_flatten(field, packs, words) for field in value))
+        return RecordOf(type(value), tuple(_flatten(field, words) for field in value))
     if isinstance(value, float):
         words += struct.unpack("q", struct.pack("d", value))
         return Element("real", 1)

@@ -5,7 +5,7 @@ Samples come from the method's interpolant, so they never influence the steps.
 
 from typing import NamedTuple
 
-from lyapctl.compiled.algebra import copy, norm_squared
+from lyapctl.compiled.algebra import clear, copy, copy_where, norm_squared
 from lyapctl.compiled.lanes import Mask, Real, any_lane, kernel, maximum, minimum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
@@ -13,12 +13,13 @@ from lyapctl.dynamics.course import (
     STEPS,
     Course,
     advance,
+    finish,
     may_go_on,
     sample_time,
     set_off,
     strength,
+    waiting,
 )
-from lyapctl.dynamics.problem import Problem
 from lyapctl.dynamics.tableau import ALL_STAGES, DENSE, ERROR_3, ERROR_5, STAGES, Tableau
 
 _FIRST_STEP, _LONGEST_STEP = 1e-5, 1 / 16  # as fractions of the horizon
@@ -27,69 +28,76 @@ _FIRST_STEP, _LONGEST_STEP = 1e-5, 1 / 16  # as fractions of the horizon
 class _Stepper(NamedTuple):
     course: Course
     tableau: Tableau
-    tolerance: Buffer
     slopes: Buffer
     trial: Buffer  # the latest stage, which after a whole step is the step's result
     spare: Buffer
     spare_slope: Buffer
     interpolant: Buffer
-    fields: Buffer
 
 
-def adaptive_stepper(problem: Problem, course: Course, layout: Layout) -> Routine:
+def adaptive_stepper(course: Course, layout: Layout) -> Routine:
     shape = course.state.shape
     data = _Stepper(
         course=course,
         tableau=Tableau.of(layout),
-        tolerance=layout.per_point(problem.tolerance),
         slopes=layout.scratch(ALL_STAGES, *shape),
         trial=layout.scratch(*shape),
         spare=layout.scratch(*shape),
         spare_slope=layout.scratch(*shape),
         interpolant=layout.scratch(4, *shape),
-        fields=layout.scratch(problem.gain.shape[1], dtype=float, fixed=False),
     )
-    return Routine(integrate, data, layout)
+    return Routine(integrate, data)
 
 
 @kernel
 def integrate(stepper: _Stepper) -> None:
-    course = stepper.course
-    state, horizon = course.state, course.horizon[0]
-    running = set_off(course)
-    time, step, last_error, sample = 0.0, _FIRST_STEP * horizon, 1.0, 1.0
-    course.equation(time, state, stepper.slopes[0], stepper.fields, False)
-    course.record(time, state, stepper.fields, 0.0, running)
-    first_power, first_peak = strength(stepper.fields)
+    course, slopes = stepper.course, stepper.slopes
+    running, restarting = False, False
+    time, step, last_error, sample, first_power, first_peak = 0.0, 0.0, 1.0, 1.0, 0.0, 0.0
+    while any_lane(running) or waiting(course):
+        fresh = False
+        if waiting(course) and any_lane(~running):
+            fresh = set_off(course, ~running)
+            time = where(running, time, 0.0)
+            step = where(running, step, _FIRST_STEP * course.horizon[0])
+            last_error, sample = where(running, last_error, 1.0), where(running, sample, 1.0)
+            restarting |= ~running
+            running |= fresh
+        if any_lane(restarting):  # the slope from the last step's end does not serve
+            course.equation(time, course.state, stepper.spare_slope, course.fields, False)
+            course.record(time, course.state, course.fields, 0.0, fresh)
+            copy_where(restarting, stepper.spare_slope.flat, slopes[0].flat)
+            power, peak = strength(course.fields)
+            first_power = where(restarting, power, first_power)
+            first_peak = where(restarting, peak, first_peak)
 
-    while any_lane(running):
+        horizon = course.horizon[0]
         last = step >= horizon - time
         step = where(last, horizon - time, step)
         end = where(last, horizon, time + step)
         objective, mean_power, peak = _attempt(stepper, time, step)
-        last_power, last_peak = strength(stepper.fields)
+        last_power, last_peak = strength(course.fields)
         error = _error(stepper, step)
         accepted = running & (error <= 1.0)
 
         if any_lane(accepted & (sample_time(course, sample) <= end)):
             sample = _save_samples(stepper, accepted, time, step, end, sample)
         energy = step * (stepper.tableau.quadrature[0] * first_power + mean_power)
-        stopped = advance(course, accepted, end, objective, energy, maximum(peak, first_peak))
+        restarting = advance(course, accepted, end, objective, energy, maximum(peak, first_peak))
         time = where(accepted, end, time)
-        _keep(accepted, stepper.trial.flat, state.flat)
-        _keep(accepted, stepper.slopes[STAGES].flat, stepper.slopes[0].flat)
+        copy_where(accepted, stepper.trial.flat, course.state.flat)
+        copy_where(accepted, slopes[STAGES].flat, slopes[0].flat)
         first_power = where(accepted, last_power, first_power)
         first_peak = where(accepted, last_peak, first_peak)
-        if any_lane(stopped):
-            course.equation(time, state, stepper.spare_slope, stepper.fields, False)
-            _keep(stopped, stepper.spare_slope.flat, stepper.slopes[0].flat)
-            first_power = where(stopped, strength(stepper.fields)[0], first_power)
 
         step = minimum(step * _growth(error, last_error), _LONGEST_STEP * horizon)
         last_error = where(accepted, maximum(error, 1e-4), last_error)
-        course.totals[STEPS] += where(running, 1.0, 0.0)
-        running &= (time < horizon) & (time + step > time)
-        running &= may_go_on(course, course.totals[STEPS] + 1.0, time)
+        course.totals[STEPS] += 1.0
+        going_on = (time < horizon) & (time + step > time)
+        going_on &= may_go_on(course, course.totals[STEPS] + 1.0, time)
+        if any_lane(running & ~going_on):
+            finish(course, running & ~going_on)
+        running &= going_on
 
 
 @kernel
@@ -99,7 +107,7 @@ def _attempt(stepper: _Stepper, time: Real, step: Real) -> tuple[Real, Real, Rea
     for stage in range(1, STAGES + 1):
         objective = _stage(stepper, stage, time, step, stepper.trial)
         if stepper.tableau.quadrature[stage] != 0.0:  # the early stages are too rough to count
-            power, highest = strength(stepper.fields)
+            power, highest = strength(stepper.course.fields)
             mean_power += stepper.tableau.quadrature[stage] * power
             peak = maximum(highest, peak)
     return objective, mean_power, peak
@@ -113,7 +121,7 @@ def _stage(stepper: _Stepper, stage: int, time: Real, step: Real, point: Buffer)
     time += stepper.tableau.nodes[stage] * step
     # A cold start on each step keeps saving samples from leaving a trace in the measure.
     objective: Real = stepper.course.equation(
-        time, point, stepper.slopes[stage], stepper.fields, stage > 1
+        time, point, stepper.slopes[stage], stepper.course.fields, stage > 1
     )
     return objective
 
@@ -121,11 +129,11 @@ def _stage(stepper: _Stepper, stage: int, time: Real, step: Real, point: Buffer)
 @kernel
 def _combine(stepper: _Stepper, row: int, total: Buffer) -> None:
     tableau = stepper.tableau
-    for i in range(len(total)):
-        partial = 0j
-        for entry in range(tableau.starts[row], tableau.starts[row + 1]):
-            partial += tableau.weights[entry] * stepper.slopes[tableau.stages[entry]].flat[i]
-        total[i] = partial
+    clear(total)
+    for entry in range(tableau.starts[row], tableau.starts[row + 1]):
+        weight, slope = tableau.weights[entry], stepper.slopes[tableau.stages[entry]].flat
+        for i in range(len(total)):
+            total[i] += weight * slope[i]
 
 
 @kernel
@@ -135,7 +143,7 @@ def _error(stepper: _Stepper, step: Real) -> Real:
     fifth = step * step * norm_squared(stepper.spare.flat)
     _combine(stepper, ERROR_3, stepper.spare.flat)
     third = step * step * norm_squared(stepper.spare.flat)
-    error: Real = fifth / (stepper.tolerance[0] * sqrt(fifth + 0.01 * third + 1e-300))
+    error: Real = fifth / (stepper.course.tolerance[0] * sqrt(fifth + 0.01 * third + 1e-300))
     return error
 
 
@@ -144,12 +152,6 @@ def _growth(error: Real, last_error: Real) -> Real:
     """0.9 · error^(−1/8) · last_error^(1/32); the second factor steadies stiff stretches."""
     growth = 0.9 * sqrt(sqrt(sqrt(sqrt(sqrt(last_error)) / (error + 1e-300))))
     return minimum(maximum(growth, 0.2), 6.0)  # NaN gives the lower limit
-
-
-@kernel
-def _keep(chosen: Mask, source: Buffer, target: Buffer) -> None:
-    for i in range(len(source)):
-        target[i] = where(chosen, source[i], target[i])
 
 
 @kernel
@@ -172,8 +174,8 @@ def _save_samples(
         copy(stepper.trial.flat, between.flat)
         if interpolating:
             _interpolate(stepper, due & (when < end), (when - time) / step, step)
-        course.equation(when, between, stepper.spare_slope, stepper.fields, False)
-        course.record(when, between, stepper.fields, sample, due)
+        course.equation(when, between, stepper.spare_slope, course.fields, False)
+        course.record(when, between, course.fields, sample, due)
         sample += where(due, 1.0, 0.0)
 
 

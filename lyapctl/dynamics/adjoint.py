@@ -13,10 +13,9 @@ from lyapctl.compiled.lanes import conj, dot, kernel
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.exponential import REACH, Exponential, count_pieces, expand, propagate
-from lyapctl.dynamics.factors import factoring
-from lyapctl.dynamics.generators import Generators
+from lyapctl.dynamics.factors import carried_state, factoring
+from lyapctl.dynamics.generators import Generators, generator_norms
 from lyapctl.dynamics.problem import Problem
-from lyapctl.dynamics.solve import carried_state
 
 _EIGENVALUE_FLOOR = 1e-14  # keeps a noisy state's factor invertible
 
@@ -52,10 +51,13 @@ class PulseScorer:
 
     def __init__(self, problem: Problem, largest: Reals) -> None:
         assert problem.edges is not None
-        layout = Layout(points=1, width=1, specialised=False)
+        layout = Layout(width=1, specialised=False)
         shape, size = problem.initial.shape[1:], problem.initial.size
         generators = Generators.of(problem.hamiltonians, shape[1], layout, problem.dissipator)
-        norms, durations = layout.gather(generators.norms)[0], np.diff(problem.edges)
+        norms, durations = (
+            generator_norms(problem.hamiltonians, problem.dissipator)[0],
+            np.diff(problem.edges),
+        )
         most_pieces = int(((norms[0] + largest @ norms[1:]) * durations).max() / REACH) + 2
         self._pulse, self._gradient = np.zeros((2, *largest.shape))
         self._readings = np.zeros(2)
@@ -79,7 +81,7 @@ class PulseScorer:
             gradient=layout.shared(self._gradient, fixed=False),
         )
         self._largest = largest
-        self._routine = Routine(score_pulse, data, layout)
+        self._routine = Routine(score_pulse, data)
 
     def __call__(self, pulse: Reals) -> PulseScore:
         self._pulse[:] = np.clip(pulse, -self._largest, self._largest)
@@ -144,11 +146,15 @@ def _pull_back(data: _Adjoint, slot: int, duration: float, order: int) -> None:
         for k in range(len(generators.norms)):
             weight = factor * data.pulse[slot, k - 1] if k else factor
             rate = 0.0
-            for entry in range(generators.starts[k], generators.starts[k + 1]):
-                column = generators.columns[entry]
-                pulled = conj(generators.values[entry]) * data.partial[generators.rows[entry]]
-                rate += dot(pulled, term[column])
-                data.pulled[column] += weight * pulled
+            for row in range(len(costate)):
+                later = data.partial[row]
+                for entry in range(generators.starts[k, row], generators.starts[k, row + 1]):
+                    column, pulled = (
+                        generators.columns[entry],
+                        conj(generators.values[entry]) * later,
+                    )
+                    rate += dot(pulled, term[column])
+                    data.pulled[column] += weight * pulled
             if k:
                 data.gradient[slot, k - 1] += factor * rate
         copy(data.pulled, data.partial)

@@ -15,6 +15,7 @@ from lyapctl.compiled.lanes import (
     where,
 )
 from lyapctl.compiled.memory import Buffer
+from lyapctl.compiled.queue import Queue, seat, store
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.law import KICKING, STEERING
 from lyapctl.dynamics.problem import Watch
@@ -33,26 +34,42 @@ class Course(NamedTuple):
     samples: int
     max_steps: float
     stop_early: bool
-    occupied: Buffer
     horizon: Buffer
+    tolerance: Buffer
     bound: Buffer
     max_gap: Buffer
     kick_time: Buffer
     switches: Buffer  # the law's
     watch: Buffer
     state: Buffer
-    totals: Buffer  # the output
+    fields: Buffer
+    totals: Buffer
+    results: Buffer  # each point's final totals
+    queue: Queue
 
 
 @kernel
-def set_off(course: Course) -> Mask:
-    """Load the initial state, and return the lanes that carry a point."""
-    totals = course.totals
-    totals[OBJECTIVE] = totals[BEST] = course.start(course.state)
+def waiting(course: Course) -> bool:
+    """Whether there are points yet to start."""
+    return bool(course.queue.taken[0] < course.queue.length and course.watch[_CANCELLED] == 0.0)
+
+
+@kernel
+def set_off(course: Course, free: Mask) -> Mask:
+    """Start the next points in the free lanes, and return the lanes that got one."""
+    seated, totals = seat(course.queue, free), course.totals
+    objective = course.start(course.state, free)
+    for i in range(len(totals)):
+        totals[i] = where(free, objective if i >= OBJECTIVE else 0.0, totals[i])
     totals[KICKED] = course.switches[KICKING]
-    there = course.bound[0] - totals[OBJECTIVE] <= course.max_gap[0]
-    totals[GOAL_TIME] = where(there, 0.0, math.nan)
-    return course.occupied[0] > 0.0
+    there = course.bound[0] - objective <= course.max_gap[0]
+    totals[GOAL_TIME] = where(free & ~there, math.nan, totals[GOAL_TIME])
+    return seated
+
+
+@kernel
+def finish(course: Course, ended: Mask) -> None:
+    store(course.queue.seats, ended, course.totals, 0.0, course.results)
 
 
 @kernel

@@ -2,13 +2,20 @@
 
 from typing import NamedTuple
 
+from lyapctl.arrays import Complexes
 from lyapctl.compiled.algebra import Svd, copy, decompose, inner, norm_squared, scale
 from lyapctl.compiled.lanes import Real, conj, kernel, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine, Signature
 from lyapctl.dynamics.problem import Problem
+from lyapctl.physics.states import from_factors
 
 _ROUNDING = 1e-15  # an eigenvalue of ρ below this is rounding error
+
+
+def carried_state(problem: Problem) -> Complexes:
+    """The initial states as a stepper carries them in the laboratory: W, or ρ under noise."""
+    return problem.initial if problem.dissipator is None else from_factors(problem.initial)
 
 
 def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
@@ -20,8 +27,8 @@ def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
     state = layout.scratch(size, columns).type
     signature = Signature((state, state), layout.real)
     if problem.dissipator is None:
-        return Routine(normalise, _Nothing(), layout, signature)
-    return Routine(factorise, _Eigen(Svd.of_size(layout, size, size), floor), layout, signature)
+        return Routine(normalise, _Nothing(), signature)
+    return Routine(factorise, _Eigen(Svd.of_size(layout, size, size), floor), signature)
 
 
 class _Nothing(NamedTuple):

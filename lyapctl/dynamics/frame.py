@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyapctl.arrays import Complexes, Reals
+from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.compiled.algebra import clear, phase
-from lyapctl.compiled.lanes import Real, conj, kernel
+from lyapctl.compiled.lanes import Real, conj, kernel, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.dynamics.problem import Problem
 from lyapctl.physics.operators import OperatorStack
@@ -14,6 +14,7 @@ from lyapctl.physics.operators import OperatorStack
 
 class Frame(NamedTuple):
     energies: Buffer
+    twins: Buffer  # for each level, an earlier one of the same |energy|, or itself
     eigenvectors: Buffer  # one per row; none if the frame's Hamiltonian is diagonal
     reference_time: Buffer
     phases: Buffer  # as `turn_to` left them
@@ -27,6 +28,7 @@ class Frame(NamedTuple):
             energies, eigenvectors = np.zeros((1, size)), np.zeros((1, 0, size), complex)
         return cls(
             energies=layout.per_point(energies),
+            twins=layout.shared(_twins(energies)),
             eigenvectors=layout.per_point(eigenvectors, fixed=False),
             reference_time=layout.per_point(problem.horizon * problem.readout),
             phases=layout.scratch(size),
@@ -35,6 +37,11 @@ class Frame(NamedTuple):
 
 def is_diagonal(hamiltonians: OperatorStack, biased: bool) -> bool:
     return hamiltonians.is_diagonal(len(hamiltonians) if biased else 1)
+
+
+def _twins(energies: Reals) -> Integers:
+    first: dict[bytes, int] = {}
+    return np.array([first.setdefault(e.tobytes(), i) for i, e in enumerate(abs(energies).T)])
 
 
 def _diagonalise(hamiltonians: OperatorStack, bias: Reals) -> tuple[Reals, Complexes]:
@@ -57,7 +64,12 @@ def turn_to(frame: Frame, time: Real) -> None:
     """Set the time for the next rotations."""
     elapsed = time - frame.reference_time[0]
     for i in range(len(frame.phases)):
-        frame.phases[i] = phase(-frame.energies[i] * elapsed)
+        twin = frame.twins[i]
+        if twin == i:
+            frame.phases[i] = phase(-frame.energies[i] * elapsed)
+        else:
+            same = frame.energies[i] == frame.energies[twin]
+            frame.phases[i] = where(same, frame.phases[twin], conj(frame.phases[twin]))
 
 
 @kernel

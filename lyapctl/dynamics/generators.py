@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyapctl.compiled.algebra import clear
-from lyapctl.compiled.lanes import Real, dot, kernel
+from lyapctl.arrays import Reals
+from lyapctl.compiled.lanes import Complex, Real, kernel
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.physics.operators import OperatorStack
 
 
 class Generators(NamedTuple):
-    """G_k owns entries starts[k]:starts[k + 1]; the drift is k = 0."""
+    """Row i of G_k owns entries starts[k, i]:starts[k, i + 1]; the drift is k = 0."""
 
     starts: Buffer
-    rows: Buffer
     columns: Buffer
     values: Buffer
     norms: Buffer
@@ -31,49 +30,43 @@ class Generators(NamedTuple):
         dissipator: OperatorStack | None = None,
     ) -> "Generators":
         """For states of `width` columns."""
-        across = np.arange(width)
+        size, across = hamiltonians.size * width, np.arange(width)
+        first = size * hamiltonians.owners[:, None]  # rows are numbered on through the operators
         rows, columns = hamiltonians.rows[:, None], hamiltonians.columns[:, None]
-        values = -1j * np.repeat(hamiltonians.values[:, :, None], width, axis=2)
-        targets, sources = rows * width + across, columns * width + across
-        norms = hamiltonians.norms
-        if dissipator is not None:  # add +iρH
-            targets = np.hstack([targets, across * width + columns])
-            sources = np.hstack([sources, across * width + rows])
-            values = np.concatenate([values, -values], axis=2)
-        starts = hamiltonians.starts * targets.shape[1]
-        targets, sources = targets.ravel(), sources.ravel()
-        values = values.reshape(len(values), len(targets))
+        values = -1j * np.repeat(hamiltonians.values, width, axis=1)
+        parts = [(first + rows * width + across, columns * width + across, values)]
         if dissipator is not None:
-            points = np.zeros((max(len(values), len(dissipator.values)), 1))
-            starts[1:] += len(dissipator.rows)
-            targets = np.concatenate([dissipator.rows, targets])
-            sources = np.concatenate([dissipator.columns, sources])
-            values = np.hstack([dissipator.values + points, values + points])
-            norms = 2 * norms + dissipator.norms * np.eye(1, len(hamiltonians))
+            parts.append((first + across * width + columns, across * width + rows, -values))  # iρH
+            parts.append((dissipator.rows, dissipator.columns, dissipator.values))
+
+        # Sort by row, adding up the entries that share a place.
+        places = [(target * size + source).ravel() for target, source, _ in parts]
+        kept = np.unique(np.concatenate(places))
+        merged = np.zeros((max(len(part[2]) for part in parts), len(kept)), complex)
+        for place, part in zip(places, parts, strict=True):
+            merged[:, kept.searchsorted(place)] += part[2]
+        all_rows = size * np.arange(len(hamiltonians))[:, None] + np.arange(size + 1)
         return cls(
-            starts=layout.shared(starts, fixed=False),
-            rows=layout.shared(targets, fixed=False),
-            columns=layout.shared(sources, fixed=False),
-            values=layout.per_point(values, fixed=False),
-            norms=layout.per_point(norms, fixed=False),
+            starts=layout.shared((kept // size).searchsorted(all_rows), fixed=False),
+            columns=layout.shared(kept % size, fixed=False),
+            values=layout.per_point(merged, fixed=False),
+            norms=layout.per_point(generator_norms(hamiltonians, dissipator), fixed=False),
         )
 
 
-@kernel
-def add_action(generators: Generators, k: int, weight: Real, state: Buffer, total: Buffer) -> None:
-    """total += weight · G_k state."""
-    for entry in range(generators.starts[k], generators.starts[k + 1]):
-        term = generators.values[entry] * state[generators.columns[entry]]
-        total[generators.rows[entry]] += weight * term
+def generator_norms(hamiltonians: OperatorStack, dissipator: OperatorStack | None) -> Reals:
+    """Upper bounds on each ‖G_k‖, per point."""
+    if dissipator is None:
+        return hamiltonians.norms
+    return 2 * hamiltonians.norms + dissipator.norms * np.eye(1, len(hamiltonians))
 
 
 @kernel
-def overlap(generators: Generators, k: int, left: Buffer, right: Buffer) -> Real:
-    """Re ⟨left| G_k |right⟩."""
-    total = 0.0
-    for entry in range(generators.starts[k], generators.starts[k + 1]):
-        term = generators.values[entry] * right[generators.columns[entry]]
-        total += dot(left[generators.rows[entry]], term)
+def component(generators: Generators, k: int, row: int, state: Buffer) -> Complex:
+    """One component of G_k state."""
+    total = 0j
+    for entry in range(generators.starts[k, row], generators.starts[k, row + 1]):
+        total += generators.values[entry] * state[generators.columns[entry]]
     return total
 
 
@@ -82,6 +75,8 @@ def motion(
     generators: Generators, fields: Buffer, factor: Real, state: Buffer, out: Buffer
 ) -> None:
     """out = factor · (G₀ + Σ u_k G_k) state."""
-    clear(out)
-    for k in range(len(fields) + 1):
-        add_action(generators, k, factor * fields[k - 1] if k else factor, state, out)
+    for row in range(len(out)):
+        total = component(generators, 0, row, state)
+        for k in range(len(fields)):
+            total += fields[k] * component(generators, k + 1, row, state)
+        out[row] = factor * total

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from lyapctl.compiled.algebra import clear
-from lyapctl.compiled.lanes import Real, exp, kernel, maximum, minimum, where
+from lyapctl.compiled.lanes import Real, dot, exp, kernel, maximum, minimum, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import FLAG, Routine, Signature
 from lyapctl.dynamics.frame import Frame, rotate, turn_to
-from lyapctl.dynamics.generators import Generators, add_action, overlap
+from lyapctl.dynamics.generators import Generators, component
 from lyapctl.dynamics.problem import Feedback, Problem
 
 SILENCE = 1e-11  # a signal below this, relative to its control's norm, is rounding error
@@ -30,6 +30,7 @@ class Law(NamedTuple):
     gradient: Buffer
     lab_state: Buffer
     lab_vector: Buffer
+    pushes: Buffer  # G_k on the laboratory state
 
     @classmethod
     def of(cls, problem: Problem, layout: Layout) -> "Law":
@@ -49,6 +50,7 @@ class Law(NamedTuple):
             gradient=layout.scratch(*shape),
             lab_state=layout.scratch(*shape),
             lab_vector=layout.scratch(*shape),
+            pushes=layout.scratch(problem.gain.shape[1], *shape, fixed=False),
         )
 
     def equation_signature(self, layout: Layout) -> Signature:
@@ -68,15 +70,21 @@ def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, wa
     progress = time * law.kick_rate[0]
     fading = maximum(1.0 - progress * progress, 0.0)
     envelope = law.switches[KICKING] * fading * fading * fading
+    vector = law.lab_vector.flat
     for k in range(len(fields)):
-        law.signals[k] = overlap(law.generators, k + 1, law.lab_vector.flat, law.lab_state.flat)
+        signal, push = 0.0, law.pushes[k].flat
+        for row in range(len(vector)):
+            push[row] = change = component(law.generators, k + 1, row, law.lab_state.flat)
+            signal += dot(vector[row], change)
+        law.signals[k] = signal
         field = law.bias[k] + law.switches[STEERING] * (_response(law, k) + envelope * law.kick[k])
         fields[k] = maximum(-law.limit[k], minimum(law.limit[k], field))
 
-    clear(law.lab_vector.flat)
+    clear(vector)
     for k in range(len(fields)):
-        push = fields[k] - law.bias[k]
-        add_action(law.generators, k + 1, push, law.lab_state.flat, law.lab_vector.flat)
+        weight, push = fields[k] - law.bias[k], law.pushes[k].flat
+        for row in range(len(vector)):
+            vector[row] += weight * push[row]
     rotate(law.frame, law.lab_vector, slope, False)
     return objective
 

@@ -7,15 +7,18 @@ import numpy as np
 from lyapctl.compiled.algebra import copy
 from lyapctl.compiled.lanes import Mask, any_lane, kernel, lane, where
 from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.queue import store
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.course import (
     STEPS,
     Course,
     advance,
+    finish,
     may_go_on,
     sample_time,
     set_off,
     strength,
+    waiting,
 )
 from lyapctl.dynamics.exponential import Exponential, count_pieces, propagate
 from lyapctl.dynamics.generators import Generators
@@ -28,9 +31,8 @@ class _Stepper(NamedTuple):
     edges: Buffer
     pulse: Buffer  # empty under feedback
     held: Buffer
-    fields: Buffer
     spare: Buffer
-    amplitudes: Buffer  # the output, indexed by lane
+    amplitudes: Buffer  # the output, by point and slot
 
 
 def slotted_stepper(
@@ -45,23 +47,29 @@ def slotted_stepper(
         edges=layout.shared(problem.edges, fixed=False),
         pulse=layout.shared(pulse, fixed=False),
         held=layout.scratch(controls, dtype=float, fixed=False),
-        fields=layout.scratch(controls, dtype=float, fixed=False),
         spare=layout.scratch(*course.state.shape),
         amplitudes=amplitudes,
     )
-    return Routine(hold, data, layout)
+    return Routine(hold, data)
 
 
 @kernel
 def hold(stepper: _Stepper) -> None:
+    while waiting(stepper.course):  # lanes share their slots, so they start and end together
+        seated = set_off(stepper.course, True)
+        _play(stepper, seated)
+        finish(stepper.course, seated)
+
+
+@kernel
+def _play(stepper: _Stepper, running: Mask) -> None:
     course, held, edges = stepper.course, stepper.held, stepper.edges
-    running = set_off(course)
-    course.equation(0.0, course.state, stepper.spare, stepper.fields, False)
+    course.equation(0.0, course.state, stepper.spare, course.fields, False)
     sample = 0
     for slot in range(len(edges) - 1):
         duration = edges[slot + 1] - edges[slot]
         for k in range(len(held)):
-            held[k] = stepper.pulse[slot, k] if len(stepper.pulse) else stepper.fields[k]
+            held[k] = stepper.pulse[slot, k] if len(stepper.pulse) else course.fields[k]
         steps = course.totals[STEPS] + count_pieces(stepper.exponential, held, duration)
         running &= may_go_on(course, steps, edges[slot + 1])
         if not any_lane(running):
@@ -71,10 +79,10 @@ def hold(stepper: _Stepper) -> None:
 
         propagate(stepper.exponential, held, where(running, duration, 0.0), course.state.flat)
         end = edges[slot + 1]
-        objective = course.equation(end, course.state, stepper.spare, stepper.fields, False)
+        objective = course.equation(end, course.state, stepper.spare, course.fields, False)
         power, peak = strength(held)
         if any_lane(advance(course, running, end, objective, power * duration, peak)):
-            course.equation(end, course.state, stepper.spare, stepper.fields, False)
+            course.equation(end, course.state, stepper.spare, course.fields, False)
     course.record(course.horizon[0], course.state, held, float(sample), running)
 
 
@@ -82,11 +90,7 @@ def hold(stepper: _Stepper) -> None:
 def _save_slot(stepper: _Stepper, running: Mask, slot: int, sample: int) -> int:
     """Store the slot's fields, and its samples from a copy of the state. Returns the next one."""
     course, held = stepper.course, stepper.held
-    for point in range(len(stepper.amplitudes)):
-        if lane(running, point):
-            for k in range(len(held)):
-                stepper.amplitudes[point, slot, k] = lane(held[k], point)
-
+    store(course.queue.seats, running, held, float(slot), stepper.amplitudes)
     copy(course.state.flat, stepper.spare.flat)
     time = stepper.edges[slot]
     end = stepper.edges[slot + 1] * (1.0 - 1e-14)  # a sample on an edge opens the next slot

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from lyapctl.compiled.algebra import copy
-from lyapctl.compiled.lanes import Real, any_lane, kernel, where
+from lyapctl.compiled.algebra import copy_where
+from lyapctl.compiled.lanes import Mask, Real, any_lane, kernel, where
 from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.frame import rotate, turn_to
@@ -22,29 +22,30 @@ class Start(NamedTuple):
     horizon: Buffer
     goal: Buffer
     steered: Buffer
+    slope: Buffer
     fields: Buffer
 
 
 @kernel
-def begin(start: Start, state: Buffer) -> Real:
-    """Fill `state`, in the stepper's frame, and return the first objective."""
+def begin(start: Start, state: Buffer, fresh: Mask) -> Real:
+    """Fill the `fresh` lanes of `state`, in the stepper's frame, and return the first objective."""
     law = start.law
     turn_to(law.frame, 0.0)
     rotate(law.frame, start.factor, start.steered, False)
-    law.switches[STEERING], law.switches[KICKING] = 1.0, 0.0
 
     objective, stuck = 0.0, False
     for k in range(len(law.kick)):
-        stuck |= abs(law.kick[k]) > 0.0
+        stuck |= fresh & (abs(law.kick[k]) > 0.0)
     for probe in range(len(_PROBES)):
         time = _PROBES[probe] * start.horizon[0]
-        objective = start.steer(time, start.steered, state, start.fields, False)
+        objective = start.steer(time, start.steered, start.slope, start.fields, False)
         stuck &= ~(objective >= start.goal[0])
         for k in range(len(law.signals)):
             stuck &= abs(law.signals[k]) <= SILENCE * law.generators.norms[k + 1]
         if not any_lane(stuck):
             break
-    law.switches[KICKING] = where(stuck, 1.0, 0.0)
 
-    copy((start.initial if start.in_laboratory else start.steered).flat, state.flat)
+    law.switches[STEERING] = where(fresh, 1.0, law.switches[STEERING])
+    law.switches[KICKING] = where(fresh, where(stuck, 1.0, 0.0), law.switches[KICKING])
+    copy_where(fresh, (start.initial if start.in_laboratory else start.steered).flat, state.flat)
     return objective

@@ -5,7 +5,7 @@ from collections import deque
 from concurrent.futures import Future, wait
 from pathlib import Path
 
-from lyapctl.compiled.memory import LANES
+from lyapctl.compiled.memory import Layout
 from lyapctl.config.loader import Config
 from lyapctl.errors import RunError
 from lyapctl.experiments import advice
@@ -44,7 +44,8 @@ def sweep_and_save(
                 "Resuming: %s of %s points are done.", f"{journal.points:,}", f"{grid.points:,}"
             )
         # Fewer points than fill the vector lanes would take just as long.
-        least = 1 if experiment.refinement or experiment.template.initial.shape[1] > 16 else LANES
+        lanes = Layout.suiting(experiment.template.measure.space.dimension).width
+        least = 1 if experiment.refinement else lanes
         _fill(journal, pool, described.config, grid.points, least, progress)
         write_sweep(path, described, grid.labels(), grid.repeats, journal)
         journal.path.unlink()

@@ -86,4 +86,4 @@ class Measure(ABC):
 
     def _compiled(self, kernel: Callable[..., Reading], data: Any, layout: Layout) -> Routine:
         state = layout.scratch(self.space.dimension, self.space.columns).type
-        return Routine(kernel, data, layout, Signature((state, state, FLAG), (layout.real,) * 3))
+        return Routine(kernel, data, Signature((state, state, FLAG), (layout.real,) * 3))
