@@ -1,4 +1,4 @@
-"""Prints every benchmark as Markdown. Name sections to run only those: A B C cores commands growth."""
+"""Prints the benchmarks as Markdown. Name any of `SECTIONS` to run only those."""
 
 import json
 import os

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from lyapctl import limits
 from lyapctl.config import fields
@@ -180,8 +180,14 @@ _PULSE = custom(
 _LISTED = BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
 
 
+def _required_unless_swept(schema: dict[str, Any]) -> None:
+    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["sweep"]}]
+
+
 class Settings(Section):
     """A lyapctl experiment."""
+
+    model_config = ConfigDict(title="lyapctl config", json_schema_extra=_required_unless_swept)
 
     name: Name = "experiment"
     description: Text | None = None

@@ -61,7 +61,7 @@ def set_off(course: Course, free: Mask) -> Mask:
     objective = course.start(course.state, free)
     for i in range(len(totals)):
         totals[i] = where(free, objective if i >= OBJECTIVE else 0.0, totals[i])
-    totals[KICKED] = course.switches[KICKING]
+    totals[KICKED] = where(course.switches[KICKING] > 0.0, 1.0, 0.0)
     there = course.bound[0] - objective <= course.max_gap[0]
     totals[GOAL_TIME] = where(free & ~there, math.nan, totals[GOAL_TIME])
     return seated

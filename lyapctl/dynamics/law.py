@@ -10,7 +10,9 @@ from lyapctl.dynamics.frame import Frame, rotate, turn_to
 from lyapctl.dynamics.generators import Generators, component
 from lyapctl.dynamics.problem import Feedback, Problem
 
-SILENCE = 1e-11  # a signal below this, relative to its control's norm, is rounding error
+# A signal below this, relative to its control's norm, counts as zero. Otherwise rounding error
+# would decide whether, and which way, a state leaves an unstable equilibrium.
+_SILENCE = 1e-12
 STEERING, KICKING = range(2)  # places in `switches`
 _LINEAR, _TANH = int(Feedback.LINEAR), int(Feedback.TANH)
 
@@ -25,7 +27,7 @@ class Law(NamedTuple):
     limit: Buffer
     kick: Buffer
     kick_rate: Buffer
-    switches: Buffer  # 1 for on and 0 for off
+    switches: Buffer  # factors on the feedback and on the kick
     signals: Buffer  # x_k, as last computed
     gradient: Buffer
     lab_state: Buffer
@@ -76,7 +78,8 @@ def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, wa
         for row in range(len(vector)):
             push[row] = change = component(law.generators, k + 1, row, law.lab_state.flat)
             signal += dot(vector[row], change)
-        law.signals[k] = signal
+        audible = abs(signal) > _SILENCE * law.generators.norms[k + 1]
+        law.signals[k] = where(audible, signal, 0.0)
         field = law.bias[k] + law.switches[STEERING] * (_response(law, k) + envelope * law.kick[k])
         fields[k] = maximum(-law.limit[k], minimum(law.limit[k], field))
 
@@ -98,4 +101,4 @@ def _response(law: Law, k: int) -> Real:
     room: Real = where(signal < 0.0, -law.limit[k], law.limit[k]) - law.bias[k]
     if law.feedback == _TANH:
         return room * (1.0 - 2.0 / (exp(2.0 * abs(linear) / maximum(abs(room), 1e-300)) + 1.0))
-    return where(abs(signal) > SILENCE * law.generators.norms[k + 1], room, 0.0)
+    return where(signal == 0.0, 0.0, room)

@@ -100,6 +100,7 @@ class _Loop:
             goal=layout.per_point(problem.bound - problem.max_gap),
             steered=self._state(),
             slope=self._state(),
+            trial=self._state(),
             fields=self._fields(),
         )
         return Routine(begin, data, Signature((data.steered.type, layout.mask), layout.real))

@@ -100,10 +100,8 @@ def remarks(outcome: Outcome) -> list[str]:
     problem, found = outcome.problem, []
     figures = {name: float(values[0]) for name, values in outcome.figures.items()}
     for name in ("norm", "spectrum"):
-        if figures[f"{name}_drift"] > _NOTABLE_DRIFT:
-            found.append(
-                f"The state's {name} drifted by {figures[f'{name}_drift']:.1e}. Lower solver.tolerance."
-            )
+        if (drift := figures[f"{name}_drift"]) > _NOTABLE_DRIFT:
+            found.append(f"The state's {name} drifted by {drift:.1e}. Lower solver.tolerance.")
     fall = figures["objective_fall"]
     if fall > 1e-6 and problem.dissipator is None and problem.pulse is None:
         if problem.edges is not None:

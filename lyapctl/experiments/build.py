@@ -141,15 +141,17 @@ def batch(experiments: Sequence[Experiment], seeds: Sequence[Integers]) -> Probl
     def joined(arrays: list[Reals]) -> Reals:
         return arrays[0] if len(arrays) == 1 else np.repeat(np.concatenate(arrays), counts, axis=0)
 
-    def drawn(ranges: Reals, purpose: Purpose) -> Reals:
+    def drawn(ranges: Reals, purpose: Purpose, least: float) -> Reals:
+        """Of either sign, and from `least` to 1 times the range in size."""
         if not ranges.any():
             return ranges
-        return ranges * (2 * uniform(all_seeds, purpose, ranges.shape[1]) - 1)
+        draws = 2 * uniform(all_seeds, purpose, ranges.shape[1]) - 1
+        return np.asarray(ranges * (least * np.sign(draws) + (1 - least) * draws))
 
     values = {name: joined([getattr(each, name) for each in templates]) for name in PER_POINT}
-    values["kick"] = drawn(values["kick"], Purpose.KICK)
+    values["kick"] = drawn(values["kick"], Purpose.KICK, least=0.5)
     bias_range = joined([each.bias_range for each in experiments])
-    values["bias"] = values["bias"] + drawn(bias_range, Purpose.BIAS)
+    values["bias"] = values["bias"] + drawn(bias_range, Purpose.BIAS, least=0)
     factors = np.zeros((len(all_seeds), *first.initial.shape[1:]), complex)
     for experiment, own, start in zip(experiments, seeds, np.cumsum([0, *counts]), strict=False):
         draws = experiment.preparation.draw(own)

@@ -31,7 +31,7 @@ def export_pulse(
     if result.status == "failed":
         raise InputError(f"{result.output}: this run failed, so it has no whole pulse.")
     pulse = result.pulse if result.pulse and slot is None else _resampled(result, slot)
-    config = config_from_text(result.config, {"pulse": {"csv": pulse.as_csv()}, "samples": 2})
+    config = config_from_text(result.config, {"pulse": {"csv": pulse.as_csv()}})
     check_writable(path)
     replayed = run_in_memory(config, progress)
     write_pulse(pulse, path)

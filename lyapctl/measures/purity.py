@@ -12,8 +12,10 @@ from lyapctl import limits
 from lyapctl.arrays import Reals
 from lyapctl.compiled.algebra import clear
 from lyapctl.compiled.lanes import (
+    Complex,
     Real,
     any_lane,
+    cartesian,
     conj,
     dot,
     exp,
@@ -71,8 +73,8 @@ class PurityMeasure(Measure):
             weights=layout.shared(np.array(self.weights, float)),
             form=self.form,
             signal=float(self.signal),
-            matrix=layout.scratch(self.space.dimension),
-            pushed=layout.scratch(self.space.dimension),
+            matrix=layout.scratch(2, self.space.dimension, dtype=float),
+            pushed=layout.scratch(2, self.space.dimension, dtype=float),
             reduced=layout.scratch(tallest, tallest),
         )
         return self._compiled(read_purities, data, layout)
@@ -137,9 +139,19 @@ class _Cuts(NamedTuple):
     weights: Buffer
     form: int
     signal: float
-    matrix: Buffer
+    matrix: Buffer  # this and the next keep real and imaginary parts apart, which vectorises
     pushed: Buffer
     reduced: Buffer
+
+
+@kernel
+def _get(planes: Buffer, i: int) -> Complex:
+    return cartesian(planes[0, i], planes[1, i])
+
+
+@kernel
+def _put(planes: Buffer, i: int, z: Complex) -> None:
+    planes[0, i], planes[1, i] = z.real, z.imag
 
 
 @kernel
@@ -149,7 +161,7 @@ def read_purities(cuts: _Cuts, state: Buffer, gradient: Buffer, warm: bool) -> R
     for cut in range(len(cuts.indices)):
         indices = cuts.indices[cut]
         for i in range(len(indices)):
-            cuts.matrix[i] = state[indices[i], 0]
+            _put(cuts.matrix, i, state[indices[i], 0])
         rows, columns = cuts.shapes[cut, 0], cuts.shapes[cut, 1]
         if len(indices) == 4:  # known when compiled for two qubits, so that the loops unroll
             rows, columns = 2, 2
@@ -163,7 +175,7 @@ def read_purities(cuts: _Cuts, state: Buffer, gradient: Buffer, warm: bool) -> R
             total += cuts.weights[cut] * impurity
         strength = -4.0 * cuts.signal * cuts.weights[cut] * share
         for i in range(len(indices)):
-            gradient[indices[i], 0] += strength * cuts.pushed[i]
+            gradient[indices[i], 0] += strength * _get(cuts.pushed, i)
 
     if cuts.form == SUM:
         return total, total, 1.0 / cuts.signal
@@ -186,7 +198,7 @@ def _impurity(cuts: _Cuts, rows: int, columns: int) -> Real:
         for j in range(i + 1):
             entry = 0j
             for k in range(columns):
-                entry += matrix[i * columns + k] * conj(matrix[j * columns + k])
+                entry += _get(matrix, i * columns + k) * conj(_get(matrix, j * columns + k))
             reduced[i, j], reduced[j, i] = entry, conj(entry)
         for j in range(i):
             minor = reduced[i, i].real * reduced[j, j].real - dot(reduced[i, j], reduced[i, j])
@@ -196,12 +208,13 @@ def _impurity(cuts: _Cuts, rows: int, columns: int) -> Real:
     if any_lane(nearly_product):
         impurity = where(nearly_product, _small_impurity(cuts, rows, columns), impurity)
 
-    clear(cuts.pushed)
+    clear(cuts.pushed.flat)
     for i in range(rows):
         for j in range(rows):
             entry = reduced[i, j]
             for k in range(columns):
-                cuts.pushed[i * columns + k] += entry * matrix[j * columns + k]
+                term = entry * _get(matrix, j * columns + k)
+                _put(cuts.pushed, i * columns + k, _get(cuts.pushed, i * columns + k) + term)
     return impurity
 
 
@@ -214,9 +227,8 @@ def _small_impurity(cuts: _Cuts, rows: int, columns: int) -> Real:
         for j in range(i):
             residual = 0.0
             for k in range(columns):
-                entry = (
-                    length * cuts.matrix[j * columns + k]
-                    - cuts.reduced[j, i] * cuts.matrix[i * columns + k]
+                entry = length * _get(cuts.matrix, j * columns + k) - cuts.reduced[j, i] * _get(
+                    cuts.matrix, i * columns + k
                 )
                 residual += dot(entry, entry)
             impurity += 2.0 * residual / maximum(length, 1e-150)

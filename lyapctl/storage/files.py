@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from lyapctl import limits
-from lyapctl.errors import InputError
+from lyapctl.errors import InputError, RunError
 
 TEMPORARY: set[Path] = set()  # for a process that must leave at once to remove
 _MARKS = (
@@ -81,9 +81,18 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the file in any failure to write it, such as a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"{path}: could not be written: {reason_of(error)}.") from error
+
+
+@contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
     """Write under another name, and move to `path` only once all of it is on the disk."""
-    with _draft(path) as draft:
+    with _draft(path) as draft, writing(path):
         with draft.open("w+b") as file:
             yield file
             file.flush()

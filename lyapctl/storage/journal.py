@@ -11,11 +11,13 @@ import struct
 import time
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 import numpy as np
 
+from lyapctl.storage.files import writing
 from lyapctl.version import __version__
 
 Rows = dict[str, np.ndarray[Any, Any]]  # dataset name → one row per point; "point" numbers them
@@ -56,7 +58,8 @@ class Journal:
         return self
 
     def __exit__(self, *failure: object) -> None:
-        self._file.close()
+        with suppress(OSError):  # only what a failed write left in the buffer is at stake
+            self._file.close()
 
     def append(self, rows: Rows) -> None:
         shapes = [(name, array.dtype.str, array.shape) for name, array in rows.items()]
@@ -72,8 +75,9 @@ class Journal:
         return map(_decode, records)
 
     def _write(self, record: bytes) -> None:
-        self._file.write(_FRAME.pack(len(record), zlib.crc32(record)) + record)
-        self._file.flush()
+        with writing(self.path):
+            self._file.write(_FRAME.pack(len(record), zlib.crc32(record)) + record)
+            self._file.flush()
         if time.monotonic() - self._synced > _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()

@@ -112,7 +112,8 @@ def parse_csv(text: str, name: str) -> Pulse:
         for column in columns:
             if not _NUMBER.fullmatch(cells[column]):
                 raise InputError(
-                    f"{name}:{number}: {header[column]} must be a number, not {quoted(cells[column])}."
+                    f"{name}:{number}: {header[column]} must be a number, "
+                    f"not {quoted(cells[column])}."
                 )
             marks |= {".", ","}.intersection(cells[column])
         if len(marks) > 1:

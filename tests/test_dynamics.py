@@ -1,0 +1,185 @@
+"""The stepper, the law's options, and the honesty of the status."""
+
+import numpy as np
+import oracle
+import pytest
+from support import KET, MIXED, PAPER_LAW, SPECTRUM, example, run
+
+import lyapctl
+
+LOCAL = {"hamiltonians": {"drift": "ZZ", "controls": ["XI", "YI", "IX", "IY"]}}
+
+
+@pytest.mark.parametrize(
+    "config", [KET, MIXED, KET | {"slot": 0.01}], ids=["ket", "mixed", "slots"]
+)
+def test_samples_do_not_steer_the_steps(config):
+    few, many = (run(config, bias="auto", samples=count) for count in (2, 777))
+    assert few.figures["steps"] == many.figures["steps"]
+    assert np.array_equal(few.state[-1], many.state[-1])
+
+
+def test_the_stepper_has_order_eight():
+    exact = run(KET, bias="auto", gain=0.5, solver={"tolerance": 1e-15})
+    tried = [run(KET, bias="auto", gain=0.5, solver={"tolerance": 10.0**-n}) for n in (7, 9, 11)]
+    errors = [abs(each.state - exact.state).max() for each in tried]
+    order = -np.polyfit(np.log([each.figures["steps"] for each in tried]), np.log(errors), 1)[0]
+    assert 6.5 < order < 11
+    assert errors[1] < 1e-7
+
+
+@pytest.mark.parametrize("extra", [{}, {"bias": "auto"}, {"slot": 0.01}], ids=str)
+@pytest.mark.parametrize("unit", [1e9, 1e-9])
+def test_units_do_not_matter(unit, extra):
+    plain = run(KET | extra, initial_state="00")
+    scaled = KET | extra | {"gain": 5 * unit, "horizon": 20 / unit}
+    scaled["hamiltonians"] = KET["hamiltonians"] | {"drift": f"{unit}*ZZ"}
+    if "slot" in extra:
+        scaled["slot"] /= unit
+    result = run(scaled, initial_state="00")
+    np.testing.assert_allclose(result.entanglement, plain.entanglement, rtol=0, atol=1e-6)
+    assert result.status == plain.status == "converged"
+
+
+def test_energy_peak_and_time_to_goal_agree_with_the_samples():
+    result = run(KET, bias="auto", samples=100_001)
+    figures, power = result.figures, (result.controls**2).sum(axis=1)
+    assert figures["pulse_energy"] == pytest.approx(np.trapezoid(power, result.time), rel=1e-6)
+    assert figures["peak_amplitude"] == pytest.approx(abs(result.controls).max(), rel=1e-4)
+    arrival = result.time[np.argmax(result.objective >= 1 - 1e-6)]
+    assert figures["time_to_goal"] == pytest.approx(arrival, rel=0.01)
+
+
+def test_the_kick_goes_through_the_fields_and_only_when_needed():
+    kicked = run(KET, initial_state="00")
+    assert kicked.status == "converged"
+    assert kicked.figures["kicked"] and 0 < abs(kicked.controls[0]).max() < 1e-3
+    np.testing.assert_allclose(kicked.state[0], [1, 0, 0, 0], atol=1e-15)
+    assert not np.array_equal(run(KET, initial_state="00", seed=1).controls[0], kicked.controls[0])
+    assert run(KET | LOCAL, initial_state="00").objective[-1] > 0.5  # this needs a firmer kick
+    assert not run(KET).figures["kicked"]
+    at_the_top = run(
+        MIXED, frame="interaction", initial_state={"spectrum": SPECTRUM, "basis": "mems"}
+    )
+    assert not at_the_top.figures["kicked"]
+    assert abs(at_the_top.objective - at_the_top.bound).max() < 1e-9
+
+
+@pytest.mark.parametrize("extra", [{}, {"slot": 0.01}], ids=str)
+def test_stop_early_coasts_on_the_bias(extra):
+    result = run(KET | extra, bias="auto", stop_early=True, horizon=50)
+    assert result.status == "converged" and result.gap > 1e-9
+    assert np.array_equal(result.controls[-400:], np.tile(result.bias, (400, 1)))
+
+
+@pytest.mark.parametrize(
+    "extra", [{}, {"feedback": "tanh"}, {"feedback": "bang_bang", "slot": 0.002}], ids=str
+)
+def test_max_amplitude_limits_the_whole_field(extra):
+    limits = np.array([0.2, 0.5, 0.3])
+    for settings in ({"bias": "auto"}, {"initial_state": "00"}):
+        result = run(KET | extra | settings, max_amplitude=limits, horizon=40)
+        assert (abs(result.controls) <= limits).all()
+        assert (abs(result.controls) > 0.9 * limits).any()
+        assert result.final_entanglement > 0.999
+
+
+def test_saturating_feedback_follows_its_formula():
+    first = {
+        feedback: run(KET, feedback=feedback, max_amplitude=limit, slot=0.01, horizon=0.1).controls[
+            0
+        ]
+        for feedback, limit in (("linear", 100), ("tanh", 2), ("bang_bang", 2))
+    }
+    np.testing.assert_allclose(first["tanh"], 2 * np.tanh(first["linear"] / 2), atol=1e-14)
+    assert np.array_equal(first["bang_bang"], 2 * np.sign(first["linear"]))
+
+
+@pytest.mark.parametrize(
+    ("config", "status", "words"),
+    [
+        (KET | PAPER_LAW, "frame_only", "frame: readout"),
+        (KET | PAPER_LAW | {"initial_state": "00"}, "stalled", "kick: auto"),
+        (MIXED | PAPER_LAW | {"horizon": 500}, "stalled", "bias: auto"),
+        (KET | {"horizon": 0.01}, "unfinished", "horizon"),
+        (
+            KET | PAPER_LAW | {"horizon": 0.01, "initial_state": "|00> + 1e-4*|11>"},
+            "unfinished",
+            "horizon",
+        ),
+        (KET | {"slot": 0.5}, "unfinished", "too coarse"),
+        (KET | {"noise": [{"site": 0, "t1": 1e9}], "slot": 0.01}, "stalled", "no bound"),
+        (KET | {"gain": 1e9}, "failed", "stopped at t ="),
+        (KET | {"solver": {"max_steps": 10}}, "failed", "budget of 10 steps"),
+        (
+            KET | {"slot": 1, "hamiltonians": {"drift": "1e12*ZZ", "controls": ["XI"]}},
+            "failed",
+            "stiff",
+        ),
+    ],
+)
+def test_short_runs_are_not_called_converged(config, status, words):
+    result = run(config)
+    assert result.status == status
+    assert words in result.reason
+    if status == "failed":
+        assert np.isnan(result.final_entanglement) and result.gap is None
+    else:
+        assert result.final_entanglement == pytest.approx(
+            oracle.concurrence(result.state[-1]), abs=1e-9
+        )
+
+
+def test_a_spectrum_that_cannot_be_entangled_is_reported():
+    result = run(MIXED, initial_state={"spectrum": [0.3, 0.3, 0.2, 0.2]})
+    assert result.bound == 0 == result.final_entanglement
+    assert "No unitary can entangle" in result.reason
+
+
+def test_warnings():
+    uncoupled = run(KET, hamiltonians={"drift": "ZI + 2*IX + 3", "controls": ["XI + IY"]})
+    assert "cannot entangle" in uncoupled.notes[0]
+    assert uncoupled.status == "stalled"
+    assert not run(KET | LOCAL).notes
+    assert "too coarse" in run(KET, slot=0.5).notes[0]
+    assert not run(KET, slot=0.01).notes
+    assert "norm drifted" in run(KET, solver={"tolerance": 1e-3}).notes[0]
+
+
+def test_ten_qubits():
+    drift = " + ".join(f"Z{i}*Z{i + 1}" for i in range(9))
+    controls = [f"{letter}{i}" for i in range(10) for letter in "XY"]
+    hamiltonians = {"drift": drift, "controls": controls}
+    measure = {"kind": "mean_linear_entropy", "cut_size": 1}
+    config = KET | {"hamiltonians": hamiltonians, "measure": measure, "horizon": 3, "samples": 4}
+    result = lyapctl.load_result(
+        lyapctl.run(config | {"initial_state": "random_product"}, "ten.h5").output
+    )
+    expected = 2 * (1 - oracle.purities(result.state[-1], (2,) * 10, 1).mean())
+    assert result.final_entanglement == pytest.approx(expected, abs=1e-12)
+    assert result.final_entanglement > result.objective[0] + 0.05
+    stored = result.hamiltonians
+    first = stored["operator"] == 1
+    assert np.array_equal(stored["row"][first] ^ 512, stored["column"][first])  # X on site 0
+
+
+@pytest.mark.parametrize("name", ["bell", "mems", "ghz", "local_bell"])
+def test_examples_converge(name):
+    assert lyapctl.run(example(name)).status == "converged"
+
+
+@pytest.mark.parametrize(
+    ("name", "lowest", "within"),
+    [
+        ("ame4", 1 / 3, 1e-5),
+        ("ame5", 1 / 4, 1e-5),
+        ("ame6", 1 / 8, 1e-5),
+        ("ame4_qutrits", 1 / 9, 1e-3),
+    ],
+)
+def test_examples_find_the_most_entangled_states(name, lowest, within):
+    result = lyapctl.run(example(name))
+    assert abs(result.state[0, 0]) == pytest.approx(1)
+    purities = oracle.purities(result.state[-1], result.dims, len(result.dims) // 2)
+    assert purities.mean() == pytest.approx(lowest, abs=within)
+    assert result.status == "converged"

@@ -1,0 +1,99 @@
+"""The result format: its layout, the files of released versions, and damaged files."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import DATA, KET, MIXED, cli, datasets, write
+
+import lyapctl
+
+
+def test_a_run_file_has_the_documented_layout():
+    lyapctl.run(
+        MIXED | {"samples": 7, "slot": 0.5, "horizon": 2, "bias": "auto", "seed": 3}, "r.h5"
+    )
+    shapes = {name: value.shape for name, value in datasets("r.h5").items()}
+    expected = {
+        "time": (7,),
+        "state": (7, 4, 4),
+        "controls": (7, 6),
+        "entanglement": (7,),
+        "objective": (7,),
+        "final_entanglement": (),
+        "norm_drift": (),
+        "spectrum_drift": (),
+        "objective_fall": (),
+        "hamiltonians/drift": (4, 4),
+        "hamiltonians/controls": (6, 4, 4),
+        "pulse/edges": (5,),
+        "pulse/amplitudes": (4, 6),
+    }
+    assert expected.items() <= shapes.items()
+    with h5py.File("r.h5") as file:
+        assert [file.attrs[key] for key in ("format_version", "kind", "seed")] == [1, "run", 3]
+        assert {"config", "status", "created", "conventions", "lyapctl_version"} <= set(file.attrs)
+        assert np.array_equal(
+            file["hamiltonians/drift"], np.diag([1, -1, -1, 1])
+        )  # without the bias
+
+
+def test_the_format_1_run_opens_whole_and_reruns():
+    stored, raw = lyapctl.load_result(DATA / "format1_run.h5"), datasets(DATA / "format1_run.h5")
+    loaded = vars(stored) | stored.figures
+    loaded |= {f"hamiltonians/{name}": value for name, value in stored.hamiltonians.items()}
+    loaded |= {f"pulse/{name}": value for name, value in vars(stored.pulse).items()}
+    np.testing.assert_equal({name: loaded[name] for name in raw}, raw)
+    again = lyapctl.run(write("c.yaml", stored.config))
+    np.testing.assert_allclose(again.state, stored.state, atol=1e-9)
+    cli("report", "html", stored.output, "-o", "page.html")
+    cli("export", stored.output, "-o", "pulse.csv")
+
+
+def test_the_format_1_sweep_opens_whole_and_reruns():
+    stored, raw = (
+        lyapctl.load_result(DATA / "format1_sweep.h5"),
+        datasets(DATA / "format1_sweep.h5"),
+    )
+    assert stored.points == 8 and stored.statuses["failed"] == 4
+    for name, values in raw.items():
+        np.testing.assert_equal(
+            stored.read(name), values.astype(str) if values.dtype.kind in "SO" else values
+        )
+    again = lyapctl.sweep(write("c.yaml", stored.config))
+    assert np.array_equal(again["seed"], stored["seed"])
+    np.testing.assert_allclose(again["final_state"], stored["final_state"], atol=1e-7)
+    cli("report", "html", stored.output, "-o", "page.html")
+
+
+def _set_version(path):
+    with h5py.File(path, "a") as file:
+        file.attrs["format_version"] = 999
+
+
+def _remove_states(path):
+    with h5py.File(path, "a") as file:
+        del file["state" if "state" in file else "points/status"]
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep"])
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "truncated or damaged"),
+        (lambda path: path.write_bytes(b""), "not an HDF5 file"),
+        (lambda path: h5py.File(path, "w").close(), "not a lyapctl result"),
+        (_set_version, "format_version 999"),
+        (_remove_states, "truncated or damaged"),
+    ],
+)
+def test_damaged_files_are_named_and_never_overwritten(kind, damage, message):
+    path = Path(shutil.copy(DATA / f"format1_{kind}.h5", "bad.h5"))
+    damage(path)
+    with pytest.raises(lyapctl.InputError, match=f"bad.h5: .*{message}"):
+        lyapctl.load_result(path)
+    if path.stat().st_size:
+        with pytest.raises(lyapctl.InputError, match="--force"):
+            lyapctl.run(KET, path)
