@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint reproduce bench
+.PHONY: run test test-oldest lint reproduce bench
 
 run: $(VENV)/.with-core
 	$(BIN)/lyapctl run configs/bell.yaml --check
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest -n auto $(ARGS)
+
+test-oldest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python .venv-oldest
+	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable ".[test]"
+	.venv-oldest/bin/pytest -n auto $(ARGS)
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -201,6 +201,7 @@ REFUSED = [
     (BELL_TEXT + "sweep:\n  over:\n    gian: [1]", r"10: sweep.over.gian .*'gain'"),
     (BELL_TEXT + "sweep:\n  over:\n    gain: [1, -1]", r"10: sweep.over.gain has a bad value"),
     (BELL_TEXT + "sweep: {over: {parameters.J: [1]}}", r"8: .*neither defined nor used"),
+    (BELL_TEXT + "sweep: {over: {initial_state: ['02']}}", r"8: sweep has no point that can run"),
     (BELL_TEXT + "---\ngain: 1", r"9: .*one YAML document"),
     ("", r"1: this is empty"),
     ("- 1", r"1: this does not hold"),
@@ -354,10 +355,63 @@ def accepted_or_refused(source):
         assert lyapctl.load_config(write("c.yaml", config.to_yaml())).to_yaml() == config.to_yaml()
 
 
-_WORDS = ["none", "auto", "true", "random", "ZZ", "X0", "a1", "|00>", "00", "J", "x", "renyi", "custom", "mems", "1e-3", "1e99", "1j", "1/0", ".", "u0", "a.npy"]
+_WORDS = [
+    "none",
+    "auto",
+    "true",
+    "random",
+    "ZZ",
+    "X0",
+    "a1",
+    "|00>",
+    "00",
+    "J",
+    "x",
+    "renyi",
+    "custom",
+    "mems",
+    "1e-3",
+    "1e99",
+    "1j",
+    "1/0",
+    ".",
+    "u0",
+    "a.npy",
+]
 _KEYS = [
     *Settings.model_fields,
-    *["kind", "alpha", "G", "f", "cut", "levels", "drift", "controls", "matrix", "file", "size", "entries", "csv", "spectrum", "basis", "amplitudes", "density_matrix", "over", "repeats", "start", "stop", "count", "log", "site", "t1", "t2", "rate", "operator", "tolerance", "J"],
+    *[
+        "kind",
+        "alpha",
+        "G",
+        "f",
+        "cut",
+        "levels",
+        "drift",
+        "controls",
+        "matrix",
+        "file",
+        "size",
+        "entries",
+        "csv",
+        "spectrum",
+        "basis",
+        "amplitudes",
+        "density_matrix",
+        "over",
+        "repeats",
+        "start",
+        "stop",
+        "count",
+        "log",
+        "site",
+        "t1",
+        "t2",
+        "rate",
+        "operator",
+        "tolerance",
+        "J",
+    ],
 ]
 _VALUES = st.recursive(
     st.none()
@@ -373,7 +427,25 @@ _VALUES = st.recursive(
 )
 _PATHS = [
     *Settings.model_fields,
-    *["hamiltonians.drift", "hamiltonians.controls", "measure.cut", "measure.levels", "initial_state.spectrum", "initial_state.basis", "parameters.J", "sweep.over", "sweep.over.gain", "sweep.over.measure", "sweep.over.dims", "sweep.over.seed", "sweep.over.initial_state", "sweep.repeats", "noise.0", "noise.0.t2", "refine.zero_ends"],
+    *[
+        "hamiltonians.drift",
+        "hamiltonians.controls",
+        "measure.cut",
+        "measure.levels",
+        "initial_state.spectrum",
+        "initial_state.basis",
+        "parameters.J",
+        "sweep.over",
+        "sweep.over.gain",
+        "sweep.over.measure",
+        "sweep.over.dims",
+        "sweep.over.seed",
+        "sweep.over.initial_state",
+        "sweep.repeats",
+        "noise.0",
+        "noise.0.t2",
+        "refine.zero_ends",
+    ],
 ]
 
 

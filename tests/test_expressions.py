@@ -113,7 +113,10 @@ def test_random_operator_expressions(case):
     np.testing.assert_allclose(operator(text, (2, 2), {}, False), expected, rtol=1e-12, atol=1e-9)
 
 
-_PIECES = "XY ZZ X Y I X0 a1 n0 adag9 |0> |01> |+> |,> bell00 w ghz J x pi i sqrt log ( ) + - * / ^ ⊗ √ , 0 2 .5 1e99 1j ² †"
+_PIECES = (
+    "XY ZZ X Y I X0 a1 n0 adag9 |0> |01> |+> |,> bell00 w ghz J x pi i sqrt log ( ) + - * / "
+    "^ ⊗ √ , 0 2 .5 1e99 1j ² † "
+)
 
 
 @pytest.mark.parametrize("dims", [(2, 2), (2, 3), (2,) * 7])

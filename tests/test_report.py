@@ -7,7 +7,9 @@ import re
 import shutil
 import subprocess
 from pathlib import Path
+from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import oracle
 import pytest
@@ -46,6 +48,11 @@ def results(tmp_path_factory):
 
 def rows(results, kind=None):
     return json.loads(FORMATS["json"](tables.make_table(results, kind)))
+
+
+def drawn_text(results, kind):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        return "".join(ElementTree.fromstring(figures.render(results, kind, "svg")).itertext())
 
 
 def compile_latex(table):
@@ -120,8 +127,9 @@ def test_names_stay_text(results):
         and "<b>" not in page
         and not re.search(r'(src|href)="(?!data:|#)', page)
     )
-    drawing = figures.render(awkward, "fields", "svg").decode()
-    assert all(name in drawing for name in ("$x", "[/x]", r"_\frac"))
+    drawn = drawn_text(awkward, "fields")
+    assert all(name in drawn for name in AWKWARD)
+    assert "$" not in drawn_text([results["grid"]], "curve")  # powers of ten are still mathematics
     compile_latex(FORMATS["latex"](table))
 
 

@@ -52,7 +52,8 @@ def adaptive_stepper(course: Course, layout: Layout) -> Routine:
 @kernel
 def integrate(stepper: _Stepper) -> None:
     course, slopes = stepper.course, stepper.slopes
-    running, restarting = False, False
+    running: Mask = False
+    restarting: Mask = False
     time, step, last_error, sample, first_power, first_peak = 0.0, 0.0, 1.0, 1.0, 0.0, 0.0
     while any_lane(running) or waiting(course):
         fresh = False

@@ -56,8 +56,9 @@ class _Loop:
         )
 
     def output(self, *shape: int, dtype: type = float) -> Buffer:
-        unreached = np.full((len(self.problem.initial), *shape), np.nan, dtype)
-        return self.layout.shared(unreached, fixed=False)
+        """A row for each point, NaN until it is written."""
+        points = len(self.problem.initial)
+        return self.layout.shared(np.full((points, *shape), np.nan, dtype), fixed=False)
 
     def course(self, watch: Watch) -> Course:
         problem, layout = self.problem, self.layout

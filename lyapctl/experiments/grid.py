@@ -52,23 +52,39 @@ class Grid:
         self.axes, self.points = self.base.sweep.axes(), self.base.sweep.points
         self.repeats, self.trajectories = self.base.sweep.repeats, self.base.sweep.trajectories
 
-    def tried_settings(self) -> list[tuple[str, Settings]]:
-        """Try each axis's values alone, with their labels; refuse any that its key never takes."""
+    def trials(self) -> Iterator[tuple[str, str | None]]:
+        """Try each axis's values with the others' first: a label, and why that point fails, if so.
+
+        A value that its key never takes is refused before anything is yielded.
+        """
         firsts = {key: values[0] for key, values in self.axes.items()}
         tried = []
         for key, values in self.axes.items():
             spread = np.linspace(0, len(values) - 1, min(len(values), _CHECKED_VALUES))
             for index in map(round, spread):
                 with located(self.config):
-                    try:
-                        settings = varied(self.config, firsts | {key: values[index]})
-                    except InputError as error:
-                        blamed = next((k for k in self.axes if str(error).startswith(k)), key)
-                        raise InputError(
-                            f"has a bad value: {error}", ("sweep", "over", blamed)
-                        ) from None
+                    settings = self._checked(firsts | {key: values[index]}, key)
                 tried.append((f"{key} = {_label(values[index], index)}", settings))
-        return tried
+        for label, settings in tried:
+            try:
+                self._build(settings)
+                yield label, None
+            except InputError as error:
+                yield label, str(error)
+
+    def check(self) -> None:
+        """Refuse a sweep with a bad axis value, or with no point that could run."""
+        if self.axes and all(failure for _, failure in self.trials()):
+            label, failure = next(self.trials())
+            with located(self.config):
+                raise InputError(f"has no point that can run. With {label}: {failure}", ("sweep",))
+
+    def _checked(self, values: dict[str, Any], suspect: str) -> Settings:
+        try:
+            return varied(self.config, values)
+        except InputError as error:
+            blamed = next((key for key in self.axes if str(error).startswith(key)), suspect)
+            raise InputError(f"has a bad value: {error}", ("sweep", "over", blamed)) from None
 
     def labels(self) -> dict[str, np.ndarray[Any, Any]]:
         """Each axis's values as numbers if they all are, else as text."""

@@ -29,7 +29,7 @@ def sweep_and_save(
     progress: Progress = no_progress,
 ) -> SweepResult:
     grid = Grid(config)
-    grid.tried_settings()
+    grid.check()
     experiment = prepare(config)
     for note in advice.warnings(grid.base, experiment):
         _log.warning(note)

@@ -4,9 +4,7 @@ import math
 
 from lyapctl.config.loader import Config, settings_of
 from lyapctl.config.quantum import describe
-from lyapctl.errors import InputError
 from lyapctl.experiments import advice
-from lyapctl.experiments.build import build
 from lyapctl.experiments.grid import Grid
 from lyapctl.experiments.single import prepare
 
@@ -25,9 +23,7 @@ def validate(config: Config) -> tuple[str, list[str]]:
     ]
     if settings.sweep:
         facts.append(f"a sweep of {settings.sweep.points:,} points")
-        for label, varied in Grid(config).tried_settings():
-            try:
-                build(varied)
-            except InputError as error:
-                warnings.append(f"Points with {label} will fail: {error}")
+        grid = Grid(config)
+        grid.check()
+        warnings += [f"Points with {label} will fail: {why}" for label, why in grid.trials() if why]
     return ", ".join(facts) + ".", warnings

@@ -61,7 +61,7 @@ def _cluster(address: str) -> Iterator[Workers]:
             '--scheduler needs Dask: pip install ".[cluster]" in the checkout.'
         ) from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=30, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
     with client:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from lyapctl.errors import InputError
 from lyapctl.report.points import column, grid_shape, measure_label, shown, sweeps_only
-from lyapctl.report.style import COLOURS, colour, dash, legend, panels, shortened
+from lyapctl.report.style import COLOURS, colour, dash, legend, literal, panels
 from lyapctl.report.traces import axis_label, result_label
 from lyapctl.storage.results import Result
 from lyapctl.storage.sweeps import Array, SweepResult
@@ -32,7 +32,7 @@ def curve(results: Sequence[Result]) -> Figure:
             x = sweep.axes[key]
             numeric = x.dtype.kind == "f"
             order = np.argsort(x) if numeric else np.arange(len(x))
-            x = x[order] if numeric else np.array([shortened(shown(each), 30) for each in x])
+            x = x[order] if numeric else np.array([literal(shown(each), 30) for each in x])
             for label, values in _lines(sweep, key, quantity):
                 label = ", ".join(
                     filter(None, [result_label(sweep, sweeps) * (len(sweeps) > 1), label])
@@ -49,7 +49,7 @@ def curve(results: Sequence[Result]) -> Figure:
         axes.set(ylabel=title, yscale="log" if quantity == "gap" else "linear")
         if axes is stack[0] and len(entries) > 1:
             legend(axes, entries)
-    stack[-1].set_xlabel(key)
+    stack[-1].set_xlabel(literal(key))
     if _is_logarithmic(sweeps[0].axes[key]):
         stack[-1].set_xscale("log")
     elif sweeps[0].axes[key].dtype.kind != "f":
@@ -78,15 +78,19 @@ def heatmap(results: Sequence[Result]) -> Figure:
             )
             marked = marked if ticks.dtype.kind == "f" else np.arange(len(ticks))[:20]
             axis.set_ticks(marked, [_tick(each) for each in ticks[marked]])
-            axis.set_label_text(key)
-        norm = LogNorm() if quantity == "gap" and np.isfinite(medians).any() else None
+            axis.set_label_text(literal(key))
+        norm = None
+        if quantity == "gap" and np.isfinite(medians).any():
+            norm = LogNorm(
+                np.nanpercentile(medians, 1)
+            )  # one exact point must not flatten the rest
         palette = "cividis_r" if quantity == "gap" else "viridis"
         mesh = axes.pcolormesh(
             edges[1], edges[0], medians, norm=norm, cmap=palette, rasterized=True
         )
         axes.tick_params(axis="x", labelrotation=45)
-        figure.colorbar(mesh, ax=axes, label=title)
-        axes.set_title(shortened(result_label(sweep, sweeps)) * (len(sweeps) > 1))
+        figure.colorbar(mesh, ax=axes, label=title, extend="min" if norm else "neither")
+        axes.set_title(literal(result_label(sweep, sweeps)) * (len(sweeps) > 1))
     return figure
 
 
@@ -168,4 +172,4 @@ def _is_logarithmic(values: Array) -> bool:
 
 
 def _tick(value: Any) -> str:
-    return f"{value:.3g}" if isinstance(value, float) else shortened(str(value), 20)
+    return f"{value:.3g}" if isinstance(value, float) else literal(str(value), 20)

@@ -14,7 +14,7 @@ from lyapctl.errors import InputError
 from lyapctl.physics.states import BELL_FIDELITY, BELL_NAMES, as_density_matrices, bell_fidelities
 from lyapctl.report.histories import basis_labels
 from lyapctl.report.points import column, nearest_bell, point_count, two_qubit_states
-from lyapctl.report.style import colour, panels, shortened
+from lyapctl.report.style import colour, literal, panels
 from lyapctl.report.traces import shown_points
 from lyapctl.storage.results import Result
 
@@ -39,7 +39,7 @@ def density(results: Sequence[Result]) -> Figure:
         ticks = list(enumerate(basis_labels(result.dims)))[:: -(-len(rho) // 16)]
         for axes, part, name in zip(pair, (rho.real, rho.imag), ("Re ρ", "Im ρ"), strict=True):
             image = axes.imshow(part, cmap="RdBu_r", vmin=-top, vmax=top)
-            axes.set_title(f"{name} at the horizon\n{shortened(label)}")
+            axes.set_title(f"{name} at the horizon\n{literal(label)}")
             axes.set_xticks(*zip(*ticks, strict=True), rotation=90 * (len(rho) > 4))
             axes.set_yticks(*zip(*ticks, strict=True))
             axes.spines[:].set_visible(True)

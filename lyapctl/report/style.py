@@ -20,7 +20,6 @@ RC: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "text.usetex": False,
     "pdf.fonttype": 42,
     "savefig.dpi": 200,
@@ -44,12 +43,13 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
 def legend(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
     """Beside the axes, where it hides no data. Each entry is a label and a line's style."""
     handles = [Line2D([], [], **style) for _, style in entries]
-    labels = [f"\N{ZERO WIDTH SPACE}{shortened(label)}" for label, _ in entries]  # or _x is dropped
+    labels = [f"\N{ZERO WIDTH SPACE}{literal(label)}" for label, _ in entries]  # or _x is dropped
     columns = 1 + (len(entries) - 1) // 12
     axes.legend(
         handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, ncols=columns
     )
 
 
-def shortened(label: str, most: int = 44) -> str:
-    return label if len(label) <= most else label[: most - 1] + "…"
+def literal(label: str, most: int = 44) -> str:
+    """A user's text, cut to length, in which a $ is a dollar sign."""
+    return (label if len(label) <= most else label[: most - 1] + "…").replace("$", r"\$")

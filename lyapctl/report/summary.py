@@ -13,7 +13,7 @@ _LISTED_FAILURES = 5
 _SWEEP_ADVICE = {
     "frame_only": "maximal only in the rotating frame; use frame: readout",
     "stalled": "the signal died out short of the bound (try bias: auto), or no bound is known",
-    "unfinished": "the horizon came first; try a longer one, or refine",
+    "unfinished": "the horizon, or the pulse's end, came first",
     "failed": "the reasons are under failures/ in the file",
 }
 

@@ -29,7 +29,7 @@ from lyapctl.storage.runs import RunResult
 from lyapctl.storage.sweeps import SweepResult
 
 Row = dict[str, Any]
-_MOST_CELLS, _MOST_BINS = 64, 16
+_MOST_CELLS, _MOST_BINS = 64, 25
 _GAP = Column("gap", style=".1e")
 _EFFORT = [
     Column("peak_amplitude", "peak amplitude", ".4g"),
