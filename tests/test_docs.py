@@ -29,7 +29,7 @@ def blocks(page):
     ids=lambda page: page.stem,
 )
 def test_pages_run(page):
-    """`bash` blocks hold lyapctl commands. `sh` blocks need a clone or a cluster, and are not run."""
+    """`sh` blocks need a clone or a cluster, so only the `bash` ones are run."""
     for language, code in blocks(page):
         if language == "yaml":
             write(code.split()[1], code)

@@ -83,7 +83,7 @@ def test_statistics_by_axis(results):
 
 
 def test_long_axes_are_binned():
-    over = {"gain": {"start": 1, "stop": 64, "count": 64}, "bias": ["none", "auto"]}
+    over = {"gain": {"start": 1, "stop": 100, "count": 100}, "bias": ["none", "auto"]}
     sweep = lyapctl.sweep(KET | {"horizon": 0.1, "sweep": {"over": over}})
     first, *_, biased, _ = rows([sweep])
     assert (first["gain"], first["bias"], first["points"]) == ("1 to 4", "all", 8)
