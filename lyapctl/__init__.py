@@ -11,8 +11,8 @@ from lyapctl.errors import InputError
 from lyapctl.version import __version__
 
 if TYPE_CHECKING:
-    from lyapctl.api import run, sweep
-    from lyapctl.config.loader import Config, load_config
+    from lyapctl.api import load_config, run, sweep
+    from lyapctl.config.loader import Config
     from lyapctl.storage.results import load_result
     from lyapctl.storage.runs import RunResult
     from lyapctl.storage.sweeps import SweepResult
@@ -33,7 +33,7 @@ _HOMES = {
     "Config": "config.loader",
     "RunResult": "storage.runs",
     "SweepResult": "storage.sweeps",
-    "load_config": "config.loader",
+    "load_config": "api",
     "load_result": "storage.results",
     "run": "api",
     "sweep": "api",

@@ -1,13 +1,24 @@
 """Running experiments from Python."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from lyapctl.config.loader import Config, Source, load_config
+from lyapctl.config import loader
+from lyapctl.config.loader import Config, Source
 from lyapctl.experiments.single import run_and_save, run_in_memory
 from lyapctl.experiments.sweeping import sweep_and_save
+from lyapctl.experiments.validation import prepare
 from lyapctl.storage.runs import RunResult
 from lyapctl.storage.sweeps import SweepResult
+
+
+def load_config(source: Config | Source, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read and check a YAML file, YAML text or a mapping. `overrides` sets dotted keys."""
+    config = loader.load_config(source, overrides)
+    prepare(config)
+    return config
 
 
 def run(
@@ -18,8 +29,8 @@ def run(
     `force` replaces the result of a different config there.
     """
     if output is None:
-        return run_in_memory(load_config(config))
-    return run_and_save(load_config(config), Path(output), force)
+        return run_in_memory(loader.load_config(config))
+    return run_and_save(loader.load_config(config), Path(output), force)
 
 
 def sweep(
@@ -35,4 +46,4 @@ def sweep(
     It uses `workers` threads, by default one per core, or the Dask `scheduler` at that address.
     """
     path = None if output is None else Path(output)
-    return sweep_and_save(load_config(config), path, force, workers, scheduler)
+    return sweep_and_save(loader.load_config(config), path, force, workers, scheduler)

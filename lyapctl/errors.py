@@ -3,8 +3,10 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 Key = tuple[str | int, ...]
+Choice = TypeVar("Choice")
 
 
 class InputError(ValueError):
@@ -45,6 +47,12 @@ def quoted(value: object) -> str:
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A sentence that names the nearest known word; failing that `otherwise`, or all of them."""
     by_case = {each.casefold(): each for each in known}
-    if nearest := difflib.get_close_matches(word.casefold()[:100], by_case, n=1):
+    if nearest := difflib.get_close_matches(word.casefold()[:100], by_case, n=1, cutoff=0.7):
         return f"Did you mean {by_case[nearest[0]]!r}?"
     return otherwise or f"Choose from: {', '.join(by_case.values())}."
+
+
+def choose(option: str, word: str, choices: dict[str, Choice]) -> Choice:
+    if word.lower() not in choices:
+        raise InputError(f"{option} cannot be {quoted(word)}. {suggestion(word, choices)}")
+    return choices[word.lower()]

@@ -61,7 +61,7 @@ def test_json_and_exit_codes():
         (["run", "missing.yaml"], "missing.yaml: no such file"),
         (["run", "."], "is a directory"),
         (["run", "c.yaml", "-o", "."], "this is a folder"),
-        (["run", "c.yaml", "-o", "c.yaml"], "is not a result"),
+        (["run", "c.yaml", "-o", "c.yaml", "--force"], "ends in .h5"),
         (["run", "c.yaml", "-o", "c.yaml/out.h5"], "cannot write here"),
         (["sweep", "c.yaml"], "sweep is missing"),
         (["sweep", "c.yaml", "--set", "sweep.repeats=2", "--workers", "0"], "--workers must be"),

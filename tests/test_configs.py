@@ -14,12 +14,12 @@ import qutip
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from support import BELL_TEXT, CONFIGS, KET, MIXED, run, write
+from support import BELL_TEXT, CONFIGS, KET, MIXED, example, run, write
 
 import lyapctl
 from lyapctl import InputError, limits
-from lyapctl.config.loader import parse_override
 from lyapctl.config.model import Settings
+from lyapctl.config.overrides import parse_override
 from lyapctl.experiments.validation import validate
 
 START = "initial_state: 1.001*bell00 + bell01"
@@ -117,6 +117,10 @@ def test_notes_on_amplitudes():
 def test_a_pure_density_matrix_converges():
     rho = oracle.density(oracle.random_ket(np.random.default_rng(0), 4))
     assert run(KET, initial_state={"density_matrix": rho}, bias="auto").status == "converged"
+    single = run(KET, initial_state=rho.astype(np.complex64), horizon=0.1)
+    np.testing.assert_allclose(single.state[0], rho, atol=1e-6)
+    three = {"initial_state": np.diag(np.eye(8)[0]), "measure": "gme_concurrence"}
+    assert lyapctl.run(example("ghz", **three, horizon=200)).status == "converged"
 
 
 def custom(outer, inner):
@@ -202,6 +206,14 @@ REFUSED = [
     (BELL_TEXT + "sweep:\n  over:\n    gain: [1, -1]", r"10: sweep.over.gain has a bad value"),
     (BELL_TEXT + "sweep: {over: {parameters.J: [1]}}", r"8: .*neither defined nor used"),
     (BELL_TEXT + "sweep: {over: {initial_state: ['02']}}", r"8: sweep has no point that can run"),
+    (edited("XY + ZZ", "0,5*XY"), r"3: '0,5\*XY' looks like a decimal comma"),
+    (edited("gain: 5", "gain: 6.0 e-1"), r"5: .*exponent without spaces"),
+    (edited("concurrence", "{kind:renyi}"), r"4: .*colon and then a space"),
+    (edited("concurrence", "{kind: renyi, alpha: 1 + 1e-9}"), r"4: measure.alpha must be"),
+    (edited("t: ZZ", "t: a0*adag1 + h.c."), r"2: .*conjugate term"),
+    (edited("t: ZZ", "t: cos(t)*ZZ"), r"2: .*Hamiltonians are constant"),
+    (edited("  controls", "controls"), r"3: controls .*belongs under hamiltonians"),
+    (BELL_TEXT + "parameters: {a: b, b: a}", r"8: parameters.[ab] is defined in terms of itself"),
     (BELL_TEXT + "---\ngain: 1", r"9: .*one YAML document"),
     ("", r"1: this is empty"),
     ("- 1", r"1: this does not hold"),
@@ -250,6 +262,8 @@ def test_refusals_give_file_line_key_and_cause(text, message):
         (13, {"bias": "auto"}, "limit for that is 4,096"),
         (7, {"noise": [{"site": 0, "t1": 1}]}, "limit is 64"),
         (14, {"measure": "gme_concurrence"}, "limit on their product"),
+        (14, {"slot": 1e-3, "refine": True}, "slot would take 4.89"),
+        (6, {"noise": [{"operator": np.ones((64, 64)), "rate": 1}]}, "dissipator past the limit"),
         (3, {"measure": "concurrence"}, "compares two parts"),
     ],
 )
@@ -278,7 +292,7 @@ def test_overrides():
     )
     assert found["initial_state"] == "|01>" and found["measure"] == {"kind": "renyi", "alpha": 2}
     assert found["hamiltonians"]["controls"][1] == "XX" and found["solver"]["tolerance"] == 1e-7
-    assert load("initial_state=0011")["initial_state"] == "0011"
+    assert load("initial_state=01")["initial_state"] == "01"
     assert load("sweep.over.horizon=[1e0, 1_0]")["sweep"]["over"] == {
         "gain": [1, 2],
         "horizon": [1, 10],
@@ -286,7 +300,7 @@ def test_overrides():
     assert load("gain=[1, 2, 3]")["sweep"]["over"] == {}
     for text, message in {
         "gain": "KEY=VALUE",
-        "gain=-1": r"c.yaml \(--set\): gain must be",
+        "gain=-1": r"c.yaml \(as overridden\): gain must be",
         "parameters.J=1": "neither defined nor used",
         "hamiltonians.controls.3=XX": "has no item '3'",
     }.items():
@@ -328,6 +342,32 @@ def test_qutip_objects():
     second = run(KET, hamiltonians=texts, initial_state="10", dims=[3, 2], horizon=1)
     assert first.dims == (3, 2)
     np.testing.assert_allclose(first.state, second.state, atol=1e-12)
+    with pytest.raises(InputError, match=r"is \[3, 2\], but a QuTiP object has \[2, 3\]"):
+        run(KET, hamiltonians=objects, initial_state=qutip.basis([2, 3], [1, 0]))
+    with pytest.raises(InputError, match="not a super"):
+        run(KET, hamiltonians={"controls": [qutip.spre(qutip.sigmaz())]})
+
+
+def test_large_sparse_objects_stay_sparse():
+    control = qutip.tensor([qutip.sigmax()] * 14)
+    config = lyapctl.load_config(
+        KET | {"hamiltonians": {"controls": [control]}, "measure": "negativity"}
+    )
+    assert "size: 16384" in config.to_yaml()
+
+
+def test_keys_without_effect_are_noted(caplog):
+    write("p.csv", "t_start,t_end,u0,u1,u2\n0,1,1,1,1")
+    lyapctl.load_config(
+        KET | {"pulse": "p.csv", "parameters": {"J": 1}}, {"horizon": 3, "parameters.J": 2}
+    )
+    assert [message.split(" has no effect")[0] for message in caplog.messages] == [
+        "horizon",
+        "parameters.J",
+    ]
+    assert (
+        "do nothing: u1" in run(KET, hamiltonians={"controls": ["XY", "a0^2 + adag0^2"]}).notes[0]
+    )
 
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)

@@ -53,6 +53,8 @@ def test_numbers(text, expected):
         ("1 - 2*n0", pauli("ZI")),
         ("a1 + a1†", pauli("IX")),
         ("1j*(adag0 - a0)", pauli("YI")),
+        ("a0†a1 + (a0†a1)†", pauli("XX + YY") / 2),
+        ("2π ZZ/π", 2 * pauli("ZZ")),
         ("(XI + ZI)^2", 2 * np.eye(4)),
         ("-1j*XI*YI", pauli("ZI")),
         ("0", np.zeros((4, 4))),

@@ -52,6 +52,7 @@ def test_saved_forms_read_the_same(content):
             "p.csv:3: this slot starts at 0.6, but should at 0.5",
         ),
         (CLEAN.replace("0.5,1.5", "0.5,0.5"), "p.csv:3: t_end must come after"),
+        (CLEAN + "#REF!,2,0,0\n", "p.csv:4: t_start must be a number"),
         (CLEAN.replace(",y", ",z"), "has the columns x, z, but the controls are x, y"),
     ],
 )
@@ -75,7 +76,7 @@ def test_bad_archives():
     st.lists(st.tuples(st.floats(1e-3, 1e3), *[st.floats(-1e50, 1e50)] * 3), min_size=1, max_size=5)
 )
 def test_pulses_survive_a_file_exactly(suffix, rows):
-    table, names = np.array(rows), ("=1+1", 'a,"b"; c', "Ω")
+    table, names = np.array(rows), ("=1+1", 'a,"b"; c', "σ−")
     pulse = Pulse(np.append(0, table[:, 0].cumsum()), table[:, 1:], names)
     write_pulse(pulse, Path("p" + suffix))
     read = read_pulse(Path("p" + suffix))

@@ -154,6 +154,12 @@ def test_a_brief_pulse_after_a_long_idle_is_not_stepped_over():
     assert result.time[-1] == 50.1
 
 
+def test_many_short_slots_before_a_long_one_fit_the_budget():
+    edges = np.append(np.arange(60_001) * 1e-5, 1e4)
+    np.savez("pulse.npz", edges=edges, amplitudes=np.zeros((60_001, 3)), names=["u0", "u1", "u2"])
+    assert run(KET, initial_state="bell00", pulse="pulse.npz").status == "converged"
+
+
 def test_a_robustness_sweep_plays_one_pulse_on_many_systems():
     result = lyapctl.sweep(example("transmons_robustness"))
     values = result["final_entanglement"].reshape(21, 21)

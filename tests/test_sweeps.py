@@ -65,6 +65,35 @@ def test_any_point_reruns_alone_to_the_bit(config):
         assert alone.figures["pulse_energy"] == result["pulse_energy"][point]
 
 
+@pytest.mark.parametrize(
+    ("base", "over"),
+    [
+        ({"measure": "renyi"}, {"measure.kind": ["renyi", "entropy"]}),
+        ({}, {"measure.alpha": [2, 5], "measure": ["renyi"]}),
+        ({"noise": {"site": 0, "t1": 10}, "slot": 0.1}, {"noise.0.t1": [1, 2]}),
+        ({"initial_state": [1, 0, 0, 0.3]}, {"initial_state.amplitudes.0": [1, 2]}),
+        ({"parameters": {"J₁": 1}, "gain": "J₁"}, {"parameters.J₁": [1, 2]}),
+        ({"parameters": {"K": "2*J"}, "gain": "K"}, {"parameters.J": [1, 2]}),
+        ({"initial_state": "00"}, {"kick": [None, "auto"]}),
+    ],
+    ids=str,
+)
+def test_an_axis_means_what_an_override_does(base, over):
+    config = KET | base | {"horizon": 0.3, "sweep": {"over": over}}
+    result = lyapctl.sweep(config)
+    assert result["final_entanglement"][0] != result["final_entanglement"][1]
+    for point in (0, 1):
+        values = {key: axis[min(point, len(axis) - 1)] for key, axis in over.items()}
+        alone = lyapctl.run(lyapctl.load_config(config, values))
+        assert alone.final_entanglement == result["final_entanglement"][point]
+
+
+def test_only_the_impossible_combinations_fail():
+    over = {"feedback": ["linear", "bang_bang"], "slot": ["none", 0.01]}
+    result = sweep_over(KET | {"max_amplitude": 1}, over)
+    assert result.read("failures/point").tolist() == [2]
+
+
 def test_axes_may_change_the_kind_and_size_of_state():
     starts = ["000", "random", {"spectrum": SPECTRUM}]
     base = KET | {
@@ -148,7 +177,9 @@ def test_a_killed_sweep_resumes_to_the_same_numbers(uninterrupted, stop, code):
 
     changed = cli("sweep", "c.yaml", "-o", "out.h5", "--set", "horizon=3", code=2)
     assert "unfinished sweep of a different config" in changed.stderr
-    assert "Resuming" in cli("sweep", "c.yaml", "-o", "out.h5").stderr
+    assert "unfinished" in cli("report", "out.h5", code=2).stderr
+    force = ["--force"] * (stop == signal.SIGINT)  # a requeued job may always pass it
+    assert "Resuming" in cli("sweep", "c.yaml", "-o", "out.h5", *force).stderr
     assert_same_data("out.h5", uninterrupted)
     assert sorted(os.listdir()) == ["c.yaml", "out.h5"]
 
@@ -158,6 +189,13 @@ def test_force_starts_a_changed_sweep_afresh():
         process.kill()
     cli("sweep", "c.yaml", "-o", "out.h5", "--set", "sweep.repeats=2", "--force")
     assert len(datasets("out.h5")["points/seed"]) == 4
+
+
+def test_an_old_journal_does_not_license_overwriting():
+    with started() as process:
+        process.kill()
+    cli("run", "c.yaml", "-o", "out.h5", "--force")
+    assert "different config" in cli("sweep", "c.yaml", "-o", "out.h5", code=2).stderr
 
 
 def test_a_second_command_on_one_output_is_refused(uninterrupted):

@@ -43,5 +43,5 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
         for path in list(getattr(files, "TEMPORARY", ())):
             path.unlink(missing_ok=True)
     show_cursor = b"\x1b[?25h\n" * os.isatty(2)
-    os.write(2, show_cursor + b"Interrupted. An unfinished sweep resumes with the same command.\n")
+    os.write(2, show_cursor + b"Interrupted.\n")
     os._exit(INTERRUPTED)

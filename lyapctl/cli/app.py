@@ -10,6 +10,7 @@ from lyapctl.version import __version__
 app = Typer(
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Start with `lyapctl init bell`, then `lyapctl run bell.yaml`.\n\n"

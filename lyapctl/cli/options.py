@@ -20,6 +20,6 @@ Force = Annotated[bool, Option("--force", help="Replace the result of a differen
 
 
 def parsed(overrides: list[str] | None) -> dict[str, Any]:
-    from lyapctl.config.loader import parse_override
+    from lyapctl.config.overrides import parse_override
 
     return dict(map(parse_override, overrides or []))

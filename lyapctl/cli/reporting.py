@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 from typer.core import TyperGroup
 
-Files = Annotated[list[Path], Argument(metavar="FILE...", help="Result files.", show_default=False)]
+Files = Annotated[list[Path], Argument(metavar="FILE", help="Result files.", show_default=False)]
 _log = logging.getLogger(__name__)
 
 
@@ -28,7 +28,7 @@ report = Typer(
 @report.command()
 def table(
     files: Annotated[
-        list[Path] | None, Argument(metavar="FILE...", help="Result files. With none, lists runs/.")
+        list[Path] | None, Argument(metavar="FILE", help="Result files. With none, lists runs/.")
     ] = None,
     file_format: Annotated[
         str, Option("--format", metavar="FORMAT", help="text, markdown, csv, latex or json.")
@@ -41,8 +41,8 @@ def table(
     ] = None,
 ) -> None:
     """Print a table."""
+    from lyapctl.errors import choose
     from lyapctl.report.formats import DATA_FORMATS, FORMATS
-    from lyapctl.report.points import choose
     from lyapctl.report.tables import listing, make_table
     from lyapctl.storage.outputs import DEFAULT_FOLDER
 

@@ -32,7 +32,10 @@ def replay(
     check: Check = False,
     force: Force = False,
 ) -> None:
-    """Play a pulse file on a config's system, with its noise and without feedback."""
+    """Play a pulse file on a config's system.
+
+    The config's noise applies. Its feedback keys, horizon and refine are not used.
+    """
     _run(config, parsed(overrides) | {"pulse": pulse}, output, as_json, check, force)
 
 
@@ -76,7 +79,10 @@ def export(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a run's fields as a pulse file, replay it, and print what it really achieves."""
+    """Write a run's fields as a pulse file.
+
+    The pulse is replayed, and what it really achieves is printed.
+    """
     from lyapctl.experiments.export import export_pulse
     from lyapctl.report.summary import export_text, run_object
     from lyapctl.storage.results import load_result
@@ -85,8 +91,6 @@ def export(
     with ProgressBar() as progress:
         replayed = export_pulse(original, output, slot, progress)
     print(json.dumps(run_object(replayed)) if as_json else export_text(replayed, original))
-    if replayed.status == "failed":
-        raise Exit(FAILED)
 
 
 def reproduce(
@@ -99,7 +103,7 @@ def reproduce(
     overrides: Overrides = None,
     force: Force = False,
 ) -> None:
-    """Rebuild the paper's tables and figures from the bundled configs, and check them."""
+    """Rebuild and check the paper's tables and figures."""
     from lyapctl.paper.reproduce import reproduce as make
 
     all_met = True

@@ -11,7 +11,16 @@ _LOG_SECONDS = 10  # between lines, where a bar cannot be drawn
 
 
 class Notes(logging.Handler):
+    """Prints each distinct note once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() in self._seen:
+            return
+        self._seen.add(record.getMessage())
         # Looked up now, because a live progress bar replaces the stream to print above itself.
         print(f"note: {record.getMessage()}", file=sys.stderr)
 

@@ -39,9 +39,15 @@ def checks_bounds() -> bool:
 
 
 def target_machine() -> Any:
+    """This processor, with the options that numba itself generates code with."""
     llvm = _llvm()
-    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), jit=True
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(
+        cpu=llvm.get_host_cpu_name(),
+        features=llvm.get_host_cpu_features().flatten(),
+        opt=3,
+        reloc="static" if target.name.startswith("x86") else "default",
+        jit=True,
     )
 
 
@@ -109,8 +115,6 @@ def _announce() -> None:
 def _llvm() -> Any:
     import llvmlite.binding as llvm
 
-    with contextlib.suppress(RuntimeError):  # llvmlite before 0.45 needs this; later ones refuse it
-        llvm.initialize()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm

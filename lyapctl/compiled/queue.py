@@ -9,7 +9,7 @@ import numpy as np
 
 from lyapctl.compiled.lanes import Mask, Real, kernel, lane
 from lyapctl.compiled.memory import Buffer, Layout
-from lyapctl.compiled.routine import INTEGER, Routine, Signature
+from lyapctl.compiled.routine import INTEGER, NoData, Routine, Signature
 
 
 class Seats(NamedTuple):
@@ -35,7 +35,7 @@ class Queue(NamedTuple):
     def of(cls, layout: Layout, seats: Seats, length: int) -> "Queue":
         """Make this last: it loads only the buffers that `layout.per_point` has made so far."""
         signature = Signature((INTEGER, INTEGER))
-        load = Routine(load_nothing, _End(), signature)
+        load = Routine(load_nothing, NoData(), signature)
         for rows, buffer in layout.varying:
             lanes = layout.shared(buffer.memory.reshape(-1, layout.width), fixed=False)
             load = Routine(
@@ -50,10 +50,6 @@ class _Link(NamedTuple):
     rest: Routine
 
 
-class _End(NamedTuple):
-    unused: int = 0
-
-
 @kernel
 def load_lane(link: _Link, point: int, index: int) -> None:
     for i in range(len(link.lanes)):
@@ -62,7 +58,7 @@ def load_lane(link: _Link, point: int, index: int) -> None:
 
 
 @kernel
-def load_nothing(end: _End, point: int, index: int) -> None:
+def load_nothing(end: NoData, point: int, index: int) -> None:
     pass
 
 

@@ -26,6 +26,12 @@ class Signature(NamedTuple):
     returns: Any = None
 
 
+class NoData(NamedTuple):
+    """The data of a kernel that needs none."""
+
+    unused: int = 0
+
+
 class RecordOf(NamedTuple):
     """The type of a NamedTuple in a kernel."""
 

@@ -6,7 +6,9 @@ octal, `1e-3` as text and `NO` as false.
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,13 @@ from lyapctl.errors import InputError, Key, quoted
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
+_KEY_AND_VALUE = "write `key: value`, with a colon and then a space."
 _HINTS = (
     (r"^ *\t|:\t|-\t", "there is a tab here; YAML indents with spaces."),
     (r"[:\[,-]\s*\|[^|]*[>⟩〉]", 'a value that starts with a ket needs quotes, as in "|00>".'),
-    (r"^\s*[\w.]+(:[^\s/]|\s*=)", "write `key: value`, with a colon and then a space."),
+    (r"^\s*[\w.]+(:[^\s/]|\s*=)", _KEY_AND_VALUE),
+    (r":\s*\"[^\"]*\"\s*[^\s#,\]}]", "put one pair of quotes around the whole expression."),
+    (r":\s+-\s", "a value that starts with - and a space needs quotes, or no space."),
 )
 
 
@@ -32,10 +37,17 @@ class Origin:
     lines: dict[Key, int] = field(default_factory=dict)
     overridden: tuple[Key, ...] = ()
 
-    def locate(self, error: InputError) -> InputError:
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self._locate(error) from None
+
+    def _locate(self, error: InputError) -> InputError:
         key = tuple(map(str, error.key))
         if any(key[: len(each)] == each[: len(key)] for each in self.overridden if key):
-            return InputError(f"{self.name} (--set): {error}")
+            return InputError(f"{self.name} (as overridden): {error}")
         known = (self.lines[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.lines)
         line = next(known, None)
         return InputError(f"{self.name}:{line}: {error}" if line else f"{self.name}: {error}")
@@ -106,11 +118,20 @@ class _Reader:
 
     def _list(self, start: Any, key: Key) -> list[Any]:
         items: list[Any] = []
+        scalars = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             place = (*key, str(len(items)))
             if _line(event) != _line(start):
                 self.lines[place] = _line(event)
             items.append(self._value(event, place))
+            if isinstance(event, yaml.ScalarEvent) and start.flow_style and not event.style:
+                scalars.append(event)
+        if pair := _split_decimal(scalars):
+            raise self._error(
+                start,
+                f"{quoted(pair)} looks like a decimal comma. Write it as a point, or put a space "
+                "after every comma in the list.",
+            )
         return items
 
     def _mapping(self, key: Key) -> dict[str, Any]:
@@ -127,6 +148,8 @@ class _Reader:
                 )
             self.lines[place] = _line(event)
             value = self._value(next(self.events), place)
+            if value is None and re.search("[:=]", name):
+                raise self._error(event, f"{quoted(name)}: {_KEY_AND_VALUE}")
             if name != "<<":
                 own[name] = value
                 continue
@@ -149,6 +172,17 @@ class _Reader:
 
     def _error(self, event: Any, message: str) -> InputError:
         return InputError(f"{self.name}:{_line(event)}: {message}")
+
+
+def _split_decimal(items: list[Any]) -> str | None:
+    """Two items such as 0,5 that touch, in a list whose other commas have spaces."""
+    pairs = [(b.start_mark.index - a.end_mark.index, a.value, b.value) for a, b in pairwise(items)]
+    if all(distance == 1 for distance, _, _ in pairs):
+        return None
+    touching = (f"{a},{b}" for distance, a, b in pairs if distance == 1)
+    return next(
+        (text for text in touching if re.search(r"^[-+]?[0-9]+,[0-9]+(?![0-9.])", text)), None
+    )
 
 
 def _line(event: Any) -> int:

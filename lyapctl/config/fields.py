@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -34,17 +34,29 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: Any, info: ValidationInfo) -> Any:
         if not isinstance(given, dict):
             keys = ", ".join(cls.model_fields)
             raise InputError(f"must be a mapping with keys among {keys}; found {quoted(given)}.")
-        for key, value in given.items():
+        for key in given:
             if key not in cls.model_fields:
-                comma = value is None and str(key).isdigit()
-                advice = "Write a decimal comma as a point." if comma else None
-                advice = advice or suggestion(str(key), cls.model_fields)
+                advice = cls.advice_on(str(key), parameters_of(info))
                 raise InputError(f"is not a known key. {advice}", (str(key),))
         return {key: value for key, value in given.items() if value is not None}
+
+    @classmethod
+    def advice_on(cls, key: str, parameters: Iterable[str]) -> str:
+        """What an unknown key may have been meant as."""
+        if key.isdigit():
+            return "Write a decimal comma as a point."
+        if key in parameters:
+            return f"Did you mean 'parameters.{key}'?"
+        for name, field in cls.model_fields.items():
+            if key in getattr(field.annotation, "model_fields", ()):
+                return f"It belongs under {name}, as {name}.{key}."
+        if len(cls.model_fields) <= 5:
+            return f"The keys here are {', '.join(map(repr, cls.model_fields))}."
+        return suggestion(key, cls.model_fields)
 
     @classmethod
     def read(cls, given: Any, info: ValidationInfo) -> Self:
@@ -148,6 +160,8 @@ def list_of(read: Reader) -> Reader:
 
 def one_or_more(read: Reader) -> Reader:
     def read_either(given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, dict):
+            raise InputError("must be one number, or a list in the order of the controls.")
         return (list_of(read) if isinstance(given, list | tuple | np.ndarray) else read)(
             given, info
         )
@@ -184,7 +198,9 @@ def read_flag(given: Any, info: ValidationInfo) -> bool:
     return _TRUTH[keyword(given)]
 
 
-def read_text(given: Any, info: ValidationInfo | None = None) -> str:
+def read_string(given: Any, info: ValidationInfo | None = None) -> str:
+    if given is None:
+        raise InputError("has no value.")
     if not isinstance(given, str | int | float | complex):
         raise InputError(f"must be text, not {quoted(given)}. Put it in quotes.")
     if re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", str(given)):
@@ -193,7 +209,7 @@ def read_text(given: Any, info: ValidationInfo | None = None) -> str:
 
 
 def read_name(given: Any, info: ValidationInfo | None = None) -> str:
-    name = read_text(given).strip()
+    name = read_string(given).strip()
     if not 0 < len(name) <= limits.NAME_LENGTH or "\n" in name or "\t" in name:
         raise InputError(f"must be one line of 1 to {limits.NAME_LENGTH} characters.")
     return name
@@ -225,5 +241,5 @@ Sites = Annotated[
     ),
 ]
 Flag = Annotated[bool, *custom(read_flag, {"type": "boolean"})]
-Text = Annotated[str, *custom(read_text, {"type": ["string", "number"]})]
+Text = Annotated[str, *custom(read_string, {"type": ["string", "number"]})]
 Name = Annotated[str, *custom(read_name, {"type": ["string", "number"]})]

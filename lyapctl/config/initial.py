@@ -23,7 +23,6 @@ from lyapctl.errors import InputError
 from lyapctl.physics import states
 from lyapctl.physics.states import Preparation
 
-_RANDOM = ("random", "random_product", "random_bell_weights")
 _LIST_SCHEMA = array_schema(NUMBER_SCHEMA)
 
 
@@ -63,8 +62,8 @@ def read_state(given: Any, info: ValidationInfo) -> str | GivenState:
         given = {"density_matrix" if nested else "amplitudes": given}
     if isinstance(given, dict):
         return GivenState.read(given, info)
-    text = fields.read_text(given).strip()
-    if fields.keyword(text) in _RANDOM:
+    text = fields.read_string(given).strip()
+    if fields.keyword(text) in quantum.RANDOM_STATES:
         return fields.keyword(text)
     parse(as_expression(text))
     return text
@@ -74,7 +73,7 @@ def as_expression(text: str) -> str:
     return f"|{text}>" if re.fullmatch("[0-9]+", text) else text
 
 
-def prepare(
+def preparation_of(
     given: str | GivenState, dims: tuple[int, ...], parameters: Parameters, notes: list[str]
 ) -> Preparation:
     if isinstance(given, GivenState):
@@ -102,7 +101,7 @@ def _prepare_given(given: GivenState, dims: tuple[int, ...], notes: list[str]) -
         return states.fixed_ket(_normalised(given.amplitudes))
     if given.density_matrix is not None:
         eigenvalues, eigenvectors = np.linalg.eigh(hermitian_part(given.density_matrix))
-        eigenvalues[(eigenvalues > -1e-9) & (eigenvalues < 1e-14)] = 0
+        eigenvalues[(eigenvalues > -1e-7) & (eigenvalues < 1e-14)] = 0  # rounding, even in float32
         return states.with_spectrum(_checked_spectrum(eigenvalues), eigenvectors[:, ::-1])
     spectrum = _checked_spectrum(np.array(given.spectrum))
     if given.basis == "mems":

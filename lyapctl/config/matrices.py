@@ -46,7 +46,10 @@ class GivenMatrix:
 def read_array(given: Any, info: ValidationInfo, axes: int) -> Complexes:
     """A vector or a square matrix."""
     if isinstance(given, np.ndarray):
-        if given.dtype.kind not in "iufc" or not (abs(given) <= limits.MAGNITUDE).all():
+        if (
+            given.dtype.kind not in "iufc"
+            or not (abs(given.astype(complex)) <= limits.MAGNITUDE).all()
+        ):
             raise InputError("must hold only finite numbers.")
         array = given.astype(complex)
     elif axes == 1:
@@ -78,10 +81,12 @@ def unwrap_file(given: Any) -> Any:
 
 def read_operator(given: Any, info: ValidationInfo) -> str | GivenMatrix:
     given = unwrap_file(given)
+    if isinstance(given, list) and not all(isinstance(row, list | np.ndarray) for row in given):
+        raise InputError("must be one operator. Add its terms up, as in ZZ + XX.")
     if isinstance(given, np.ndarray | list):
         return GivenMatrix.of(read_array(given, info, 2))
     if not isinstance(given, dict):
-        text = fields.read_text(given)
+        text = fields.read_string(given)
         parse(text)
         return text
     if set(given) == {"matrix"}:

@@ -12,7 +12,7 @@ from lyapctl.config.scalars import Parameters, curve
 from lyapctl.errors import InputError, under
 from lyapctl.measures import negativity, profiles, purity, wootters
 from lyapctl.measures.base import Cut, Measure, Space
-from lyapctl.measures.curves import record
+from lyapctl.measures.curves import steps_of
 from lyapctl.measures.leakage import LeakyMeasure, lowest_levels
 from lyapctl.measures.profiles import Profile
 from lyapctl.measures.schmidt import SchmidtMeasure
@@ -87,11 +87,15 @@ class Entropy(Bipartite):
         return self.of_profile(space, profiles.entropy())
 
 
+_read_alpha = fields.real(  # dividing by 1 − α would magnify rounding error
+    "from 0.1 to 100, and either 1 or at least 1e-4 away from it",
+    lambda x: 0.1 <= x <= 100 and not 0 < abs(x - 1) < 0.99e-4,
+)
+
+
 class Renyi(Bipartite):
     kind: Literal["renyi"] = "renyi"
-    alpha: Annotated[
-        float, *custom(fields.real("from 0.1 to 100", lambda x: 0.1 <= x <= 100), NUMBER_SCHEMA)
-    ] = 1.5
+    alpha: Annotated[float, *custom(_read_alpha, NUMBER_SCHEMA)] = 1.5
 
     def on(self, space: Space, parameters: Parameters) -> Measure:
         return self.of_profile(space, profiles.renyi(self.alpha))
@@ -105,7 +109,7 @@ class Custom(Bipartite):
     def on(self, space: Space, parameters: Parameters) -> Measure:
         for key, text in (("G", self.G), ("f", self.f)):
             with under(key):
-                record(curve(text, parameters))
+                steps_of(curve(text, parameters))
         profile = Profile(curve(self.G, parameters), curve(self.f, parameters))
         profiles.check_conditions(profile, space.schmidt_rank(self.side(space)))
         return self.of_profile(space, profile)

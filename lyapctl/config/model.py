@@ -2,10 +2,11 @@
 
 import re
 from functools import lru_cache
+from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 
 from lyapctl import limits
 from lyapctl.config import fields
@@ -35,26 +36,30 @@ from lyapctl.config.matrices import (
     write_operator,
 )
 from lyapctl.config.measures import MeasureChoice
-from lyapctl.config.syntax import NAME, normalise
+from lyapctl.config.syntax import NAME, names_in, normalise
 from lyapctl.errors import InputError, quoted, under
-from lyapctl.storage.pulses import Pulse, column_key, parse_csv
+from lyapctl.storage.pulses import TIME_KEYS, Pulse, column_key, parse_csv
 
 
 def read_parameters(given: Any) -> dict[str, complex]:
-    """Each parameter may use those above it."""
+    """Parameters may use each other, in any order."""
     if given is None or fields.is_none(given):
         return {}
     if not isinstance(given, dict):
         raise InputError("must map names to numbers, as in {J: 0.5}.")
-    parameters: dict[str, complex] = {}
-    for written, value in given.items():
-        with under(written):
-            name = normalise(str(written))
-            if not re.fullmatch(NAME, name) or name in parameters:
-                hint = "write a decimal comma as a point" if value is None else "use letters first"
-                raise InputError(f"is not a usable, distinct name: {hint}.")
-            parameters[name] = fields.read_complex(value, parameters)
-    return parameters
+    for name in given:
+        if not re.fullmatch(NAME, name) or name != normalise(name):
+            hint = "write a decimal comma as a point" if name.isdigit() else "start with a letter"
+            raise InputError(f"is not a usable, distinct name: {hint}.", (name,))
+    uses = {k: sorted(names_in(v) & given.keys()) for k, v in given.items() if isinstance(v, str)}
+    values: dict[str, complex] = {}
+    try:
+        for name in (*TopologicalSorter(uses).static_order(), *given.keys() - uses.keys()):
+            with under(name):
+                values[name] = fields.read_complex(given[name], values)
+    except CycleError as error:
+        raise InputError("is defined in terms of itself.", (error.args[1][0],)) from None
+    return {name: values[name] for name in given}
 
 
 def _read_controls(given: Any, info: ValidationInfo) -> Any:
@@ -66,7 +71,7 @@ def _read_controls(given: Any, info: ValidationInfo) -> Any:
     if not isinstance(given, dict):
         return fields.list_of(read_operator)(list(given), info)
     controls = {}
-    taken = {"tstart", "tend"}
+    taken = {"", *TIME_KEYS}
     for name, operator in given.items():
         with under(name):
             if column_key(fields.read_name(name)) in taken:
@@ -177,7 +182,6 @@ _REFINE = custom(
 _PULSE = custom(
     _read_pulse, {"type": ["string", "object"]}, lambda pulse: pulse and {"csv": pulse.as_csv()}
 )
-_LISTED = BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
 
 
 def _required_unless_swept(schema: dict[str, Any]) -> None:
@@ -210,7 +214,7 @@ class Settings(Section):
     max_amplitude: Annotated[PositivePerControl | None, OrNone] = None
     slot: Annotated[Positive | None, OrNone] = None
     refine: Annotated[Any, *_REFINE] = None
-    noise: Annotated[tuple[Noise, ...] | None, _LISTED, OrNone] = None
+    noise: Annotated[tuple[Noise, ...] | None, OrNone] = None
     pulse: Annotated[Any, *_PULSE] = None
     sweep: Annotated[Sweep | None, OrNone] = None
 
@@ -221,10 +225,4 @@ class Settings(Section):
         for key in ("gain", "horizon"):
             if getattr(self, key) is None:
                 raise InputError("is required, unless a pulse is given.", (key,))
-        if self.feedback != "linear" and self.max_amplitude is None:
-            raise InputError(f"{self.feedback} needs max_amplitude for its scale.", ("feedback",))
-        if self.feedback == "bang_bang" and self.slot is None:
-            raise InputError("bang_bang needs slot, or it would switch without end.", ("feedback",))
-        if self.refine and self.slot is None:
-            raise InputError("needs slot, the time for which each field is held.", ("refine",))
         return self

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import reduce
 from itertools import pairwise
 from typing import Any
@@ -19,6 +19,7 @@ from lyapctl.physics.operators import Matrix, adjoint
 
 _PAULI_STRING = re.compile("[IXYZ]+")
 _SITE_OPERATOR = re.compile("(X|Y|Z|a|adag|n)([0-9]{1,6})")
+RANDOM_STATES = ("random", "random_product", "random_bell_weights")
 _NAMED_KETS = {"ghz": states.ghz, "w": states.w_state}
 _COUNTS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
 _ROUNDING = 1e-12  # relative to the terms that were added up
@@ -176,7 +177,9 @@ class _Operators(_Register):
         return operators.pauli_string(name)
 
     def advice(self, node: Node) -> str:
-        forms = "Operators look like XY, X0, a0, adag0 and n0; other names go under parameters."
+        if node.text == "t":
+            return "Hamiltonians are constant; only the fields depend on time."
+        forms = "Operators look like XY, X0*Y1, adag0*a1 and n0; other names go under parameters."
         return suggestion(node.text, self.parameters, forms)
 
     def chain(self, node: Node) -> Any:
@@ -249,9 +252,9 @@ class _Kets(_Register):
                 return _NAMED_KETS[node.text.lower()](self.dims)
         return super().lookup(node)
 
-    def vocabulary(self) -> Iterable[str]:
-        random = "random", "random_product", "random_bell_weights"
-        return [*super().vocabulary(), *_NAMED_KETS, *states.BELL_NAMES, *random]
+    def advice(self, node: Node) -> str:
+        known = [*self.parameters, *_NAMED_KETS, *states.BELL_NAMES, *RANDOM_STATES]
+        return suggestion(node.text, known)
 
     def _labelled(self, node: Node) -> Complexes:
         labels = _labels(node)

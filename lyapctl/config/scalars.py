@@ -1,7 +1,7 @@
 """Evaluates expressions over numbers and parameters."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,10 @@ class Scalars:
                 return self.lookup(node)
             case "call":
                 return self.call(FUNCTIONS[node.symbols[0]], node, self.evaluate(node.parts[0]))
+            case "adjoint":
+                value = self.evaluate(node.parts[0])
+                is_operator = getattr(value, "ndim", 0) == 2
+                return value.conj().T if is_operator else self.call(np.conj, node, value)
             case "power":
                 base, exponent = map(self.evaluate, node.parts)
                 return self.combine("**", base, exponent, node)
@@ -66,10 +70,7 @@ class Scalars:
 
     def advice(self, node: Node) -> str:
         otherwise = "Define it under parameters, or write a number."
-        return suggestion(node.text, self.vocabulary(), otherwise)
-
-    def vocabulary(self) -> Iterable[str]:
-        return [*self.parameters, *FUNCTIONS, "pi"]
+        return suggestion(node.text, [*self.parameters, *FUNCTIONS, "pi"], otherwise)
 
     def combine(self, symbol: str, left: Any, right: Any, node: Node) -> Any:
         return self.call(_ARITHMETIC.get(symbol, np.multiply), node, left, right)

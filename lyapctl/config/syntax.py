@@ -20,13 +20,21 @@ FUNCTIONS |= {"ln": np.log, "asin": np.arcsin, "acos": np.arccos, "atan": np.arc
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?:[ij](?!\w))?)"
-    rf"|(?P<name>{NAME})|(?P<ket>\|[0-9+\-, ]+>)|(?P<symbol>\*\*|[-+*/^@⊗√()])|(?P<stray>\S))"
+    rf"|(?P<name>{NAME})|(?P<ket>\|[0-9+\-, ]+>)|(?P<symbol>\*\*|[-+*/^@⊗√†()])|(?P<stray>\S))"
 )
 _PASTED = str.maketrans("−–—‐⟩〉〉∣·⋅×∗÷", "---->>>|****/", "“”‘’\u200b")
 
 
+_HINTS = {
+    ",": "write a decimal comma as a point (0.5), a list in brackets and a tensor product with ⊗",
+    ".": "write out a conjugate term, or use (...)†; give a file as {file: h.npy}",
+    "|": "a ket holds digits, + and -, as in |01>",
+    "<": "there are no bras; write a projector with n0, or give a matrix",
+}
+
+
 class Node(NamedTuple):
-    """A number, name or ket; or a sum, product, power or call of `parts`."""
+    """A number, name or ket; or a sum, product, power, adjoint or call of `parts`."""
 
     kind: str
     text: str
@@ -39,7 +47,7 @@ def normalise(text: str) -> str:
     text = re.sub("[⁻⁰¹²³⁴-⁹]+", r"^(\g<0>)", text)
     text = unicodedata.normalize("NFKC", re.sub("[½⅓⅔¼¾⅛]", r"(\g<0>)", text))
     text = text.translate(_PASTED).replace("\N{FRACTION SLASH}", "/")
-    return re.sub(r"\ba([0-9]+)\^?†", r"adag\1", text).strip()
+    return re.sub(r"\s*π(?![0-9_])\s*", " π ", text.replace("^†", "†")).strip()
 
 
 @lru_cache(maxsize=1024)
@@ -93,6 +101,8 @@ class _Parser:
             or self.next.kind in ("name", "ket")
             or self.next.text in ("(", "√")
         ):
+            if not symbol and parts[-1].kind == "number" and self.next.text in ("e", "E"):
+                raise self.unexpected("write an exponent without spaces, as in 6e-1")
             symbols.append(symbol)
             parts.append(self.factor())
         return self.node("product", start, parts, symbols) if len(parts) > 1 else parts[0]
@@ -108,6 +118,8 @@ class _Parser:
             node = self.node("call", start, [self.factor()], ["sqrt"])
         else:
             node = self.atom()
+            if self.take("†"):
+                node = self.node("adjoint", start, [node], [])
             if self.take("**", "^"):
                 node = self.node("power", start, [node, self.factor()], [])
         self.depth -= 1
@@ -139,11 +151,11 @@ class _Parser:
     def node(self, kind: str, start: int, parts: list[Node], symbols: list[str]) -> Node:
         return Node(kind, self.text[start : self.next.start].strip(), tuple(parts), tuple(symbols))
 
-    def unexpected(self) -> InputError:
+    def unexpected(self, hint: str = "") -> InputError:
         token = self.next
         cause = f"{token.text!r} is not allowed at character {token.start + 1}"
         if token.kind == "end":
             cause = "it ends too soon; a bracket or a term is missing"
-        elif token.text == ",":
-            cause = "write a decimal comma as a point (0.5), and a list in brackets ([1, 2])"
+        if hint := hint or _HINTS.get(token.text, ""):
+            cause += f"; {hint}"
         return InputError(f"cannot be read, in {quoted(self.text)}: {cause}.")

@@ -1,87 +1,105 @@
 """Edits on the nested dicts and lists of a config that has not been checked yet."""
 
 import re
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from lyapctl import limits
-from lyapctl.config.fields import is_none
-from lyapctl.errors import InputError, Key, quoted, under
-from lyapctl.storage.files import read_npy
-from lyapctl.storage.pulses import read_pulse
+from lyapctl.config.fields import keyword
+from lyapctl.config.measures import KINDS
+from lyapctl.config.syntax import names_in, normalise
+from lyapctl.errors import InputError, quoted, under
+
+Path = tuple[str, ...]
 
 
-def split_key(dotted: str) -> tuple[str, ...]:
+def split_key(dotted: str) -> Path:
     """`noise[0].t1` and `noise.0.t1` are the same. An axis's name keeps its own dots."""
-    if dotted.startswith("sweep.over."):
-        return "sweep", "over", dotted.removeprefix("sweep.over.")
+    if axis := re.fullmatch(r"sweep\.over\.(.*?)(?:\.(start|stop|count|log))?", dotted):
+        return "sweep", "over", *filter(None, axis.groups())
+    if dotted.startswith("parameters."):
+        return "parameters", normalise(dotted.removeprefix("parameters."))
     return tuple(re.sub(r"\[([0-9]+)\]", r".\1", dotted.strip()).split("."))
 
 
-def with_value(tree: Any, key: tuple[str, ...], value: Any, parent: str = "") -> Any:
-    """A copy of `tree` with one value set. What is not on the way to it is shared."""
+def edited(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
+    """A copy with these values set, outer keys first. What is not on the way to one is shared."""
+    tree = _long_form(tree)
+    for key in sorted(changes, key=len):
+        tree = _long_form(_with_value(tree, key, changes[key]))
+        if key == ("measure", "kind") and (kind := KINDS.get(keyword(changes[key]))):
+            tree["measure"] = {k: v for k, v in tree["measure"].items() if k in kind.model_fields}
+    return tree
+
+
+def _long_form(tree: dict[str, Any]) -> dict[str, Any]:
+    """Shorthands spelt out as a stored config has them, so that a key means the same in both."""
+    tree = dict(tree)
+    if isinstance(tree.get("measure"), str):
+        tree["measure"] = {"kind": tree["measure"]}
+    if isinstance(tree.get("noise"), dict):
+        tree["noise"] = [tree["noise"]]
+    if isinstance(state := tree.get("initial_state"), list):
+        nested = state and isinstance(state[0], list | np.ndarray)
+        tree["initial_state"] = {"density_matrix" if nested else "amplitudes": state}
+    if isinstance(parameters := tree.get("parameters"), dict):
+        renamed = {normalise(name): value for name, value in parameters.items()}
+        tree["parameters"] = renamed if len(renamed) == len(parameters) else parameters
+    if tree.get("kick", "") is None:
+        tree["kick"] = "none"
+    return tree
+
+
+def _with_value(tree: Any, key: Path, value: Any, parent: str = "") -> Any:
     if not key:
         return value
     head, rest = key[0], key[1:]
+    number = re.fullmatch(f"{'u?' * (parent == 'controls')}([0-9]{{1,9}})", head)
     if isinstance(tree, list | np.ndarray):
-        index = head.removeprefix("u") if parent == "controls" else head
-        if not (re.fullmatch("[0-9]{1,9}", index) and int(index) < len(tree)):
+        if not number or (index := int(number[1])) >= len(tree):
             raise InputError(f"is a list of {len(tree)}, and has no item {quoted(head)}.")
         items = list(tree)
-        with under(int(index)):
-            items[int(index)] = with_value(items[int(index)], rest, value)
+        with under(index):
+            items[index] = _with_value(items[index], rest, value)
         return items
     if not isinstance(tree, dict) or head == "file":
-        tree = {"kind": tree} if parent == "measure" and tree else {}
+        tree = [{}] if parent == "noise" and number else {}
+        if tree:
+            return _with_value(tree, key, value, parent)
+    if head.isdecimal() and number and head not in tree and int(head) < len(tree):
+        head = list(tree)[int(head)]  # a named control, by its position
     with under(head):
-        return tree | {head: with_value(tree.get(head), rest, value, head)}
+        return tree | {head: _with_value(tree.get(head), rest, value, head)}
 
 
-def has_value(tree: Any, key: tuple[str, ...]) -> bool:
+def has_value(tree: Any, key: Path) -> bool:
     if not key or not isinstance(tree, dict):
         return tree is not None
     return has_value(tree.get(key[0]), key[1:])
 
 
-def leaves(tree: Any) -> Iterator[Any]:
+def values_in(tree: Any) -> Iterator[Any]:
     if isinstance(tree, dict | list | tuple):
         for item in tree.values() if isinstance(tree, dict) else tree:
-            yield from leaves(item)
+            yield from values_in(item)
     else:
         yield tree
 
 
-def self_contained(value: Any, folder: Path, key: Key = ()) -> Any:
-    """A copy with files read in, and with QuTiP objects and other Python values made plain."""
-    if len(key) > limits.YAML_DEPTH:
-        raise InputError(f"passes the limit of {limits.YAML_DEPTH} nested levels.", key[:1])
-    if isinstance(value, dict):
-        return {str(k): self_contained(item, folder, (*key, str(k))) for k, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [self_contained(item, folder, (*key, i)) for i, item in enumerate(value)]
-    if hasattr(value, "full") or hasattr(value, "toarray"):  # QuTiP, SciPy
-        return value.full() if hasattr(value, "full") else value.toarray()
-    if isinstance(value, np.generic | np.ndarray):
-        return np.array(value) if value.ndim else value.item()
-    if not isinstance(value, str | Path):
-        return value
-    named = [part for part in key if isinstance(part, str)] or [""]
-    try:
-        if named in (["pulse"], ["sweep", "over", "pulse"]) and not is_none(value):
-            return {"csv": read_pulse(folder / Path(value).expanduser()).as_csv()}
-        if named[-1].split(".")[-1] == "file" and str(value).lower().endswith(".npy"):
-            return read_npy(folder / Path(value).expanduser())
-    except (InputError, RuntimeError) as error:
-        raise InputError(f"cannot be used: {error}", key) from None
-    return str(value)
+def mentions(tree: Any, names: set[str]) -> bool:
+    return any(isinstance(value, str) and names & names_in(value) for value in values_in(tree))
 
 
-def qutip_dims(tree: Any) -> list[int] | None:
-    """The site dimensions that any QuTiP object in the tree carries."""
-    found = (
-        leaf.dims[0] for leaf in leaves(tree) if hasattr(leaf, "full") and hasattr(leaf, "dims")
-    )
-    return next((list(dims) for dims in found if len(dims) > 1), None)
+def with_expressions(written: Any, resolved: Any, parameters: set[str]) -> Any:
+    """The resolved values, except where the written ones depend on a parameter."""
+    if not parameters:
+        return resolved
+    if isinstance(written, dict) and isinstance(resolved, dict):
+        reshaped = [value for key, value in written.items() if key not in resolved]
+        if not mentions(reshaped, parameters):
+            return {
+                key: with_expressions(written.get(key), value, parameters)
+                for key, value in resolved.items()
+            }
+    return written if mentions(written, parameters) else resolved

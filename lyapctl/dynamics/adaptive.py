@@ -95,7 +95,7 @@ def integrate(stepper: _Stepper) -> None:
         last_error = where(accepted, maximum(error, 1e-4), last_error)
         course.totals[STEPS] += 1.0
         going_on = (time < horizon) & (time + step > time)
-        going_on &= may_go_on(course, course.totals[STEPS] + 1.0, time)
+        going_on &= may_go_on(course, course.totals[STEPS] + 1.0, time / horizon)
         if any_lane(running & ~going_on):
             finish(course, running & ~going_on)
         running &= going_on

@@ -20,9 +20,8 @@ from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.law import KICKING, STEERING
 from lyapctl.dynamics.problem import Watch
 
-TIME, STEPS, KICKED, PEAK, ENERGY, GOAL_TIME, FALL, LATE_CHANGE, OBJECTIVE, BEST = TOTALS = range(
-    10
-)
+TOTALS = range(11)
+TIME, STEPS, KICKED, PEAK, ENERGY, GOAL_TIME, FALL, CHANGE, LATE_CHANGE, LATEST, BEST = TOTALS
 GRACE_STEPS = 50_000
 _PROGRESS, _CANCELLED = Watch.PROGRESS, Watch.CANCELLED
 
@@ -60,7 +59,7 @@ def set_off(course: Course, free: Mask) -> Mask:
     seated, totals = seat(course.queue, free), course.totals
     objective = course.start(course.state, free)
     for i in range(len(totals)):
-        totals[i] = where(free, objective if i >= OBJECTIVE else 0.0, totals[i])
+        totals[i] = where(free, objective if i in (LATEST, BEST) else 0.0, totals[i])
     totals[KICKED] = where(course.switches[KICKING] > 0.0, 1.0, 0.0)
     there = course.bound[0] - objective <= course.max_gap[0]
     totals[GOAL_TIME] = where(free & ~there, math.nan, totals[GOAL_TIME])
@@ -79,9 +78,8 @@ def sample_time(course: Course, sample: Real) -> Real:
 
 
 @kernel
-def may_go_on(course: Course, steps: Real, time: Real) -> Mask:
-    """False once the budget is spent, or as soon as the pace is ten times too slow for it."""
-    share = time / course.horizon[0]
+def may_go_on(course: Course, steps: Real, share: Real) -> Mask:
+    """False if the budget is spent, or the `share` of the run done is ten times too little."""
     course.watch[_PROGRESS] = lane(share, 0)
     allowed = minimum(GRACE_STEPS + 10.0 * course.max_steps * share, course.max_steps)
     return (steps <= allowed) & (course.watch[_CANCELLED] == 0.0)
@@ -93,13 +91,14 @@ def advance(
 ) -> Mask:
     """Count a step in the lanes that `moved`. Returns those whose feedback just stopped."""
     totals, bound, max_gap = course.totals, course.bound[0], course.max_gap[0]
-    before, earlier = totals[TIME], totals[OBJECTIVE]
+    before, earlier = totals[TIME], totals[LATEST]
     time, objective = where(moved, time, before), where(moved, objective, earlier)
-    totals[TIME], totals[OBJECTIVE] = time, objective
+    totals[TIME], totals[LATEST] = time, objective
     totals[ENERGY] += where(moved, energy, 0.0)
     totals[PEAK] = maximum(where(moved, peak, 0.0), totals[PEAK])
     totals[LATE_CHANGE] += where(time > 0.75 * course.horizon[0], abs(objective - earlier), 0.0)
     kicking = before < totals[KICKED] * course.kick_time[0]
+    totals[CHANGE] += where(kicking, 0.0, abs(objective - earlier))
     totals[BEST] = where(kicking, objective, maximum(objective, totals[BEST]))
     totals[FALL] = maximum(totals[BEST] - objective, totals[FALL])
 

@@ -6,7 +6,7 @@ from lyapctl.arrays import Complexes
 from lyapctl.compiled.algebra import Svd, copy, decompose, inner, norm_squared, scale
 from lyapctl.compiled.lanes import Real, conj, kernel, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
-from lyapctl.compiled.routine import Routine, Signature
+from lyapctl.compiled.routine import NoData, Routine, Signature
 from lyapctl.dynamics.problem import Problem
 from lyapctl.physics.states import from_factors
 
@@ -27,12 +27,8 @@ def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
     state = layout.scratch(size, columns).type
     signature = Signature((state, state), layout.real)
     if problem.dissipator is None:
-        return Routine(normalise, _Nothing(), signature)
+        return Routine(normalise, NoData(), signature)
     return Routine(factorise, _Eigen(Svd.of_size(layout, size, size), floor), signature)
-
-
-class _Nothing(NamedTuple):
-    unused: int = 0
 
 
 class _Eigen(NamedTuple):
@@ -41,7 +37,7 @@ class _Eigen(NamedTuple):
 
 
 @kernel
-def normalise(data: _Nothing, state: Buffer, factor: Buffer) -> Real:
+def normalise(data: NoData, state: Buffer, factor: Buffer) -> Real:
     trace = norm_squared(state.flat)
     scale(state.flat, 1.0 / sqrt(trace), factor.flat)
     return trace

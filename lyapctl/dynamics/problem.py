@@ -81,7 +81,8 @@ class Solution:
     pulse_energy: Reals  # ∫ Σ u_k² dt
     time_to_goal: Reals  # from when the objective stayed within max_gap of the bound, or NaN
     objective_fall: Reals  # the most that it dropped below an earlier value, after any kick
-    late_change: Reals  # how far it moved, up or down, in the last quarter of the run
+    change: Reals  # how far it moved, up or down, after any kick
+    late_change: Reals  # the same in the last quarter of the run
     norm_drift: Reals
     spectrum_drift: Reals  # NaN under noise
 

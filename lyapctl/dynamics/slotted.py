@@ -71,7 +71,8 @@ def _play(stepper: _Stepper, running: Mask) -> None:
         for k in range(len(held)):
             held[k] = stepper.pulse[slot, k] if len(stepper.pulse) else course.fields[k]
         steps = course.totals[STEPS] + count_pieces(stepper.exponential, held, duration)
-        running &= may_go_on(course, steps, edges[slot + 1])
+        share = max(edges[slot + 1] / edges[len(edges) - 1], (slot + 1) / (len(edges) - 1))
+        running &= may_go_on(course, steps, share)
         if not any_lane(running):
             return
         course.totals[STEPS] = where(running, steps, course.totals[STEPS])

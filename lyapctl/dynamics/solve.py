@@ -151,6 +151,7 @@ def _solution(
         pulse_energy=totals[course.ENERGY],
         time_to_goal=totals[course.GOAL_TIME],
         objective_fall=totals[course.FALL],
+        change=totals[course.CHANGE],
         late_change=totals[course.LATE_CHANGE],
         norm_drift=_worst(readings[recording.TRACE] - 1),
         spectrum_drift=_spectrum_drift(problem, states),

@@ -78,31 +78,25 @@ class Experiment:
 
 def build(settings: Settings) -> Experiment:
     dims = system.site_dimensions(settings)
-    state = settings.initial_state
-    mixed = bool(settings.noise) or not (isinstance(state, str) or state.amplitudes is not None)
-    space = Space.of(dims, mixed)
-    if mixed and space.dimension > limits.MIXED_DIMENSION:
-        raise InputError(
-            f"makes this a mixed state of dimension {space.dimension:,}; "
-            f"the limit is {limits.MIXED_DIMENSION}.",
-            ("noise" if settings.noise else "initial_state",),
-        )
     hamiltonians = system.hamiltonians(settings, dims)
     notes: list[str] = []
-    with under("initial_state"):
-        preparation = initial.prepare(state, dims, settings.parameters, notes)
-    with under("measure"):
-        used = system.used(settings.parameters, vars(settings.measure).values())
-        measure = _measure(settings.measure, space, used)
+    preparation, measure = _state_and_measure(settings, dims, notes)
+    space = measure.space
+    if len(hamiltonians.rows) * space.columns > 2 * limits.OPERATOR_ENTRIES:
+        raise InputError(
+            f"pass the limit of {2 * limits.OPERATOR_ENTRIES:,} entries, counted once for each "
+            "column of a mixed state.",
+            ("hamiltonians",),
+        )
 
     fields, bias_range = (_played if settings.pulse else _steered)(settings, hamiltonians)
-    spectrum = preparation.spectrum[None]
+    spectrum, turned = preparation.spectrum[None], hamiltonians.norms[0, 0] * fields["horizon"][0]
     template = Problem(
         measure=measure,
         hamiltonians=hamiltonians,
         dissipator=system.noise(settings, dims),
         samples=settings.samples,
-        max_steps=settings.solver.max_steps,
+        max_steps=settings.solver.max_steps if turned <= limits.PHASE else 0,
         initial=np.zeros((0, space.dimension, space.columns), complex),
         least_eigenvalue=np.zeros(1) if settings.noise else spectrum[:, -1],
         bound=np.full(1, np.nan if settings.noise else measure.bound(spectrum)),
@@ -123,14 +117,18 @@ def build(settings: Settings) -> Experiment:
 
 
 def check_memory(experiment: Experiment) -> None:
-    """For experiments whose samples are kept."""
-    needed = experiment.bytes_per_point(experiment.template.samples) - experiment.bytes_per_point(0)
-    if needed > limits.TRAJECTORY_BYTES:
-        raise InputError(
-            f"would take {needed / 2**30:.3g} GiB; "
-            f"the limit is {limits.TRAJECTORY_BYTES >> 30} GiB.",
-            ("samples",),
-        )
+    problem, space = experiment.template, experiment.template.measure.space
+    needs = {"samples": experiment.bytes_per_point(problem.samples) - experiment.bytes_per_point(0)}
+    if experiment.refinement and problem.edges is not None:  # the state at each slot, and L-BFGS
+        per_slot = 16 * space.dimension * space.columns + 600 * problem.gain.size
+        needs["slot"] = len(problem.edges) * per_slot
+    for key, needed in needs.items():
+        if needed > limits.TRAJECTORY_BYTES:
+            raise InputError(
+                f"would take {needed / 2**30:.3g} GiB; "
+                f"the limit is {limits.TRAJECTORY_BYTES >> 30} GiB.",
+                (key,),
+            )
 
 
 def batch(experiments: Sequence[Experiment], seeds: Sequence[Integers]) -> Problem:
@@ -176,6 +174,30 @@ def slot_edges(horizon: float, slot: float) -> Reals:
     return np.append(np.arange(math.ceil(count)) * slot, horizon)
 
 
+def _state_and_measure(
+    settings: Settings, dims: system.Dims, notes: list[str]
+) -> tuple[Preparation, Measure]:
+    state, noisy = settings.initial_state, bool(settings.noise)
+    mixed = noisy or not (isinstance(state, str) or state.amplitudes is not None)
+    if mixed and math.prod(dims) > limits.MIXED_DIMENSION:
+        raise InputError(
+            f"makes this a mixed state of dimension {math.prod(dims):,}; "
+            f"the limit is {limits.MIXED_DIMENSION}.",
+            ("noise" if noisy else "initial_state",),
+        )
+    with under("initial_state"):
+        preparation = initial.preparation_of(state, dims, settings.parameters, notes)
+    used = system.used(settings.parameters, vars(settings.measure).values())
+    with under("measure"):
+        try:
+            return preparation, _measure(settings.measure, Space.of(dims, mixed), used)
+        except InputError:
+            if noisy or not preparation.mixed or preparation.spectrum[1]:
+                raise
+        # A pure state written as a density matrix, under a measure that reads only kets.
+        return preparation.as_kets(), _measure(settings.measure, Space.of(dims, False), used)
+
+
 @lru_cache(maxsize=64)
 def _measure(config: MeasureConfig, space: Space, parameters: system.Used) -> Measure:
     return config.build(space, dict(parameters))
@@ -184,6 +206,7 @@ def _measure(config: MeasureConfig, space: Space, parameters: system.Used) -> Me
 def _steered(settings: Settings, hamiltonians: OperatorStack) -> tuple[dict[str, Any], Reals]:
     """The parts of a problem that set its fields by feedback, and the range of a random bias."""
     assert settings.horizon is not None
+    _check_needs(settings)
     horizon, controls = settings.horizon, len(hamiltonians) - 1
     limit = per_control(settings, "max_amplitude", np.inf)
     bias = per_control(settings, "bias", 0.0)
@@ -210,6 +233,15 @@ def _steered(settings: Settings, hamiltonians: OperatorStack) -> tuple[dict[str,
         "kick_time": np.array([kick_time]),
     }
     return fields, np.minimum(rate * per_unit, limit / 2) * (settings.bias == "auto")
+
+
+def _check_needs(settings: Settings) -> None:
+    if settings.feedback != "linear" and settings.max_amplitude is None:
+        raise InputError(f"{settings.feedback} needs max_amplitude for its scale.", ("feedback",))
+    if settings.feedback == "bang_bang" and settings.slot is None:
+        raise InputError("bang_bang needs slot, or it would switch without end.", ("feedback",))
+    if settings.refine and settings.slot is None:
+        raise InputError("needs slot, the time for which each field is held.", ("refine",))
 
 
 def _played(settings: Settings, hamiltonians: OperatorStack) -> tuple[dict[str, Any], Reals]:

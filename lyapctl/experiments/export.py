@@ -8,9 +8,11 @@ import numpy as np
 from lyapctl import limits
 from lyapctl.arrays import Reals
 from lyapctl.config.loader import config_from_text, settings_of
-from lyapctl.errors import InputError
+from lyapctl.config.scalars import number
+from lyapctl.errors import InputError, RunError, quoted, under
 from lyapctl.experiments.build import per_control, slot_edges
-from lyapctl.experiments.single import Progress, no_progress, run_in_memory
+from lyapctl.experiments.progress import Progress, no_progress
+from lyapctl.experiments.single import run_in_memory
 from lyapctl.storage.files import check_writable
 from lyapctl.storage.pulses import Pulse, write_pulse
 from lyapctl.storage.results import Result
@@ -34,16 +36,24 @@ def export_pulse(
     config = config_from_text(result.config, {"pulse": {"csv": pulse.as_csv()}})
     check_writable(path)
     replayed = run_in_memory(config, progress)
+    if replayed.status == "failed":
+        raise RunError(f"the pulse could not be replayed, and was not written. {replayed.reason}")
     write_pulse(pulse, path)
     return replace(replayed, output=path)
 
 
 def _resampled(result: RunResult, slot: str | None) -> Pulse:
     """Each new slot holds the mean of the stored field over it."""
-    changes = {} if slot is None else {"slot": slot}
-    settings = settings_of(config_from_text(result.config, changes))
+    settings = settings_of(config_from_text(result.config))
     horizon = float(result.time[-1])
-    edges = slot_edges(horizon, settings.slot or horizon / min(len(result.time) - 1, limits.SLOTS))
+    length = horizon / min(len(result.time) - 1, limits.SLOTS)
+    if slot is not None:
+        with under("--slot"):
+            given = number(slot, settings.parameters)
+            if given.imag or given.real <= 0:
+                raise InputError(f"must be a positive number, not {quoted(slot)}.")
+        length = given.real
+    edges = slot_edges(horizon, length)
     means = np.diff(_integral(result, edges), axis=0) / np.diff(edges)[:, None]
     limit = per_control(settings, "max_amplitude", np.inf)
     return Pulse(edges, np.clip(means, -limit, limit), result.control_names)

@@ -64,24 +64,26 @@ class Outcome:
         problem, solution = self.problem, self.solution
         final, objective = solution.entanglement[:, -1], solution.objective[:, -1]
         gap = problem.bound - objective
-        if self.refined:
-            died_out = np.array([not self.refined.exhausted])
-        elif problem.pulse is not None:
-            died_out = np.array([False])
-        else:
-            # A slow start moves little beside its gap, and a slow finish little beside its rise.
-            rise = abs(objective - solution.objective[:, 0])
-            died_out = solution.late_change <= np.minimum(0.01 * gap, 0.05 * rise) + 1e-13
         rules = {
             b"failed": np.isnan(final),
             b"converged": abs(problem.bound - final) <= problem.max_gap,
             b"frame_only": abs(gap) <= problem.max_gap,
-            b"stalled": died_out | np.isnan(gap),
+            b"stalled": self._died_out(gap) | np.isnan(gap),
         }
         chosen = np.select(
             [rule | np.zeros(len(final), bool) for rule in rules.values()], range(4), 4
         )
         return np.take([*rules, b"unfinished"], chosen)
+
+    def _died_out(self, gap: Reals) -> Any:
+        problem, solution = self.problem, self.solution
+        if problem.pulse is not None:
+            return self.refined is not None and not self.refined.exhausted
+        # A slow start moves little beside its gap, and a slow finish little beside its rise.
+        still = solution.late_change <= np.minimum(0.01 * gap, 0.05 * solution.change) + 1e-13
+        # Until the drift has turned the controls once round, a lull proves nothing.
+        turn = problem.hamiltonians.spreads[:, 0] * problem.horizon
+        return still & ((turn >= 2 * np.pi) | (turn == 0) | (solution.change <= 1e-13))
 
 
 def execute(problem: Problem, refinement: Refinement | None, watch: Watch) -> Outcome:

@@ -5,67 +5,41 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from lyapctl.config.loader import Config, located, settings_of, without_sweep
+from lyapctl.config.loader import Config, settings_of, without_sweep
 from lyapctl.dynamics.problem import Watch
 from lyapctl.experiments import advice
-from lyapctl.experiments.build import Experiment, batch, build, check_memory
+from lyapctl.experiments.build import Experiment, batch
 from lyapctl.experiments.outcome import Outcome, execute
-from lyapctl.physics.operators import DENSE_UP_TO, OperatorStack
-from lyapctl.storage.hdf5 import Header
+from lyapctl.experiments.progress import TICK, Progress, no_progress
+from lyapctl.experiments.validation import header, prepare
 from lyapctl.storage.outputs import claim
 from lyapctl.storage.pulses import Pulse
-from lyapctl.storage.runs import RunResult, write_run
+from lyapctl.storage.runs import RunResult, hamiltonian_datasets, write_run
 
-Progress = Callable[[str, float, float], None]  # activity, amount done, amount in all
-TICK = 0.1  # seconds between reports of progress
 _log = logging.getLogger(__name__)
-
-
-def no_progress(activity: str, done: float, total: float) -> None:
-    pass
-
-
-def prepare(config: Config) -> Experiment:
-    """Check everything that can be checked without running."""
-    with located(config):
-        experiment = build(settings_of(config))
-        sweep = settings_of(config).sweep
-        if sweep is None or sweep.trajectories:
-            check_memory(experiment)
-    return experiment
-
-
-def header(config: Config, experiment: Experiment) -> Header:
-    settings = settings_of(config)
-    return Header(
-        name=settings.name,
-        description=(settings.description or "").strip(),
-        config=config.to_yaml(),
-        measure=settings.measure.kind,
-        dims=experiment.template.measure.space.dims,
-        control_names=settings.hamiltonians.control_names,
-        seed=settings.seed,
-    )
 
 
 def run_and_save(
     config: Config, output: Path | None, force: bool, progress: Progress = no_progress
 ) -> RunResult:
     config = _one_point(config)
-    prepare(config)
+    experiment = prepare(config)
     with claim(output, config.name, config.to_yaml(), force) as path:
-        result = run_in_memory(config, progress)
+        result = _run(config, experiment, progress)
         write_run(result, path)
     return replace(result, output=path)
 
 
 def run_in_memory(config: Config, progress: Progress = no_progress) -> RunResult:
     config = _one_point(config)
-    settings, experiment = settings_of(config), prepare(config)
+    return _run(config, prepare(config), progress)
+
+
+def _run(config: Config, experiment: Experiment, progress: Progress) -> RunResult:
+    settings = settings_of(config)
     warnings = advice.warnings(settings, experiment)
     for note in warnings:
         _log.warning(note)
@@ -93,7 +67,7 @@ def run_in_memory(config: Config, progress: Progress = no_progress) -> RunResult
         bias=outcome.problem.bias[0],
         leakage=None if leakage is None else leakage[0],
         pulse=pulse,
-        hamiltonians=_stored_form(problem.hamiltonians),
+        hamiltonians=hamiltonian_datasets(problem.hamiltonians),
         figures={name: float(values[0]) for name, values in outcome.figures.items()},
     )
 
@@ -115,15 +89,3 @@ def _watched(work: Callable[[Watch], Outcome], progress: Progress) -> Outcome:
     finally:
         watch.cancel()
         pool.shutdown(wait=False)
-
-
-def _stored_form(stack: OperatorStack) -> dict[str, Any]:
-    if stack.size <= 2 * DENSE_UP_TO:
-        matrices = stack.dense()
-        return {"drift": matrices[0], "controls": matrices[1:]}
-    return {
-        "operator": stack.owners,
-        "row": stack.rows,
-        "column": stack.columns,
-        "value": stack.values[0],
-    }

@@ -6,14 +6,17 @@ from concurrent.futures import Future, wait
 from pathlib import Path
 
 from lyapctl.compiled.memory import Layout
-from lyapctl.config.loader import Config
+from lyapctl.config.loader import Config, as_stored
 from lyapctl.errors import RunError
 from lyapctl.experiments import advice
-from lyapctl.experiments.grid import BATCH_BYTES, Grid
-from lyapctl.experiments.single import TICK, Progress, header, no_progress, prepare
+from lyapctl.experiments.batches import BATCH_BYTES
+from lyapctl.experiments.grid import Grid
+from lyapctl.experiments.progress import TICK, Progress, no_progress
+from lyapctl.experiments.validation import header, prepare
 from lyapctl.experiments.workers import Workers, connect
-from lyapctl.storage.journal import Journal, Rows
+from lyapctl.storage.journal import Journal
 from lyapctl.storage.outputs import claim
+from lyapctl.storage.rows import Rows
 from lyapctl.storage.sweeps import SweepResult, read_sweep, write_sweep
 
 _BATCH_SECONDS = 0.25  # long enough to hide the overheads, short enough to lose little to a kill
@@ -28,16 +31,15 @@ def sweep_and_save(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> SweepResult:
-    grid = Grid(config)
+    experiment, grid = prepare(config), Grid(as_stored(config))
     grid.check()
-    experiment = prepare(config)
     for note in advice.warnings(grid.base, experiment):
         _log.warning(note)
     described = header(config, experiment)
     with (
         connect(workers, scheduler) as pool,
         claim(output, config.name, described.config, force) as path,
-        Journal(path, described.config, fresh=force) as journal,
+        Journal(path, described.config) as journal,
     ):
         if journal.points:
             _log.info(

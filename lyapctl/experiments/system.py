@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
+import numpy as np
+
 from lyapctl import limits
 from lyapctl.config import quantum
 from lyapctl.config.initial import GivenState, as_expression
@@ -49,7 +51,7 @@ def _count_qubits(operators: Operators, state: str | int, names: tuple[str, ...]
     """The count that most operators and the state agree on; any other is then the misfit."""
     parameters = dict.fromkeys(names, 0j)
     votes, highest = [], 1
-    for key, given in (*operators, ((), state)):
+    for key, given in (((), state), *operators):
         if isinstance(given, str):
             votes.append(quantum.spanned_sites(parse(given), parameters))
             highest = max(highest, quantum.highest_site(parse(given), parameters))
@@ -106,6 +108,10 @@ def _dissipator(channels: tuple[Noise, ...], dims: Dims, parameters: Used) -> Op
     for index, channel in enumerate(channels):
         with under("noise", index):
             jumps += _jumps(channel, dims, dict(parameters))
+    if sum(np.count_nonzero(jump) ** 2 for jump in jumps) > limits.OPERATOR_ENTRIES:
+        raise InputError(
+            f"needs a dissipator past the limit of {limits.OPERATOR_ENTRIES:,} entries.", ("noise",)
+        )
     return OperatorStack.of([dissipator(jumps, math.prod(dims))])
 
 

@@ -5,14 +5,15 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from lyapctl.dynamics.problem import Watch
 from lyapctl.errors import InputError
-from lyapctl.experiments.grid import evaluate_stretch
-from lyapctl.storage.journal import Rows
+from lyapctl.experiments.batches import evaluate
+from lyapctl.storage.rows import Rows
 from lyapctl.version import __version__
 
 _log = logging.getLogger(__name__)
@@ -40,11 +41,9 @@ def _threads(count: int) -> Iterator[Workers]:
     """Kernels release the GIL, so threads fill the cores with no start-up cost."""
     pool, watch = ThreadPoolExecutor(count), Watch()
     try:
-        with threadpool_limits(1):
+        with _one_blas_thread():
             yield Workers(
-                lambda config, start, stop: pool.submit(
-                    evaluate_stretch, config, __version__, start, stop, watch
-                ),
+                lambda config, start, stop: pool.submit(evaluate, config, start, stop, watch),
                 lambda: count,
             )
     finally:
@@ -69,6 +68,22 @@ def _cluster(address: str) -> Iterator[Workers]:
             _log.warning("The scheduler has no workers yet. The sweep waits for one.")
         executor = client.get_executor(pure=False)
         yield Workers(
-            lambda config, *span: executor.submit(evaluate_stretch, config, __version__, *span),
+            lambda config, *span: executor.submit(_on_worker, __version__, config, *span),
             lambda: max(1, sum(client.nthreads().values())),
         )
+
+
+def _on_worker(version: str, config: str, start: int, stop: int) -> tuple[Rows, float]:
+    if version != __version__:
+        raise RuntimeError(f"a worker has lyapctl {__version__}, but this command has {version}")
+    _one_blas_thread_for_good()
+    return evaluate(config, start, stop, Watch())
+
+
+def _one_blas_thread() -> Any:
+    import scipy.linalg  # noqa: F401  (it has its own BLAS, and only a loaded one can be limited)
+
+    return threadpool_limits(1)
+
+
+_one_blas_thread_for_good = cache(_one_blas_thread)

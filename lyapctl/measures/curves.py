@@ -68,7 +68,8 @@ class _Recorder(NDArrayOperatorsMixin):
         return _Recorder(self.steps, (CONSTANT, 0, 0, float(np.real(operand)))).position
 
 
-def record(curve: Curve) -> list[Step]:
+@np.errstate(all="ignore")
+def steps_of(curve: Curve) -> list[Step]:
     """The steps of a curve. Step 0 is the variable, and the last one is the result."""
     steps: list[Step] = []
     variable = _Recorder(steps, (CONSTANT, 0, 0, 0.0))
@@ -84,7 +85,7 @@ class Tape(NamedTuple):
 
     @classmethod
     def of(cls, curve: Curve, layout: Layout) -> "Tape":
-        steps = record(curve)
+        steps = steps_of(curve)
         return cls(
             steps=layout.shared([step[:3] for step in steps], fixed=False),
             constants=layout.shared([step[3] for step in steps], fixed=False),

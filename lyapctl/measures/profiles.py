@@ -10,7 +10,7 @@ from lyapctl.arrays import Reals
 from lyapctl.compiled.lanes import Real, kernel, maximum, minimum, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.errors import InputError
-from lyapctl.measures.curves import Curve, Tape, evaluate, record
+from lyapctl.measures.curves import Curve, Tape, evaluate
 
 # Eigenvalues are kept just inside (0, 1), so that forms such as x·log x take their limits.
 _LOWEST, _HIGHEST = 1e-300, 1 - 2**-53
@@ -54,7 +54,6 @@ def renyi(alpha: float) -> Profile:
 @np.errstate(all="ignore")
 def check_conditions(profile: Profile, rank: int) -> None:
     """Refuse a G and f that break one of the paper's five conditions, tried on a grid."""
-    record(profile.outer), record(profile.inner)
     grid = np.linspace(0, 0.5, 501)
     values = profile.value(np.stack([grid, 1 - grid], axis=-1))
 

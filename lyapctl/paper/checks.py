@@ -8,7 +8,8 @@ import numpy as np
 from lyapctl.physics.states import BELL_NAMES, as_density_matrices, bell_fidelities, populations
 from lyapctl.physics.tilde import TildeDecomposition, tilde_decomposition
 from lyapctl.report.points import column, nearest_bell
-from lyapctl.storage.sweeps import Array, SweepResult
+from lyapctl.storage.rows import Array
+from lyapctl.storage.sweeps import SweepResult
 
 Sweeps = Sequence[SweepResult]
 GAP, REGULARITY = 1e-6, 1e-3

@@ -98,6 +98,7 @@ class OperatorStack:
     spreads: Reals  # standard deviations of the eigenvalues
 
     @classmethod
+    @np.errstate(over="ignore", invalid="ignore")  # a vast dissipator's spread is never used
     def of(cls, matrices: Sequence[Matrix]) -> "OperatorStack":
         size = matrices[0].shape[0]
         parts = [entries(matrix) for matrix in matrices]

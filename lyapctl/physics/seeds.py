@@ -23,6 +23,8 @@ class Purpose(IntEnum):
 
 def repeat_seeds(seed: int, repeats: Integers) -> Integers:
     """The seeds of a sweep's repeats. Repeat 0 keeps the config's own seed."""
+    if not repeats.any():
+        return np.full(len(repeats), seed)
     hashed = _bits(np.array([seed]), Purpose.REPEAT, repeats)[0].astype(np.int64)
     return np.where(repeats == 0, seed, hashed)
 

@@ -23,6 +23,10 @@ class Preparation:
     spectrum: Reals  # descending
     mixed: bool
 
+    def as_kets(self) -> "Preparation":
+        """For a spectrum that is pure."""
+        return Preparation(lambda seeds: self.draw(seeds)[:, :, :1], self.spectrum, mixed=False)
+
 
 def fixed_ket(ket: Complexes) -> Preparation:
     return _kets(len(ket), lambda seeds: np.tile(ket, (len(seeds), 1)))

@@ -9,10 +9,9 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from lyapctl.errors import InputError
+from lyapctl.errors import InputError, choose
 from lyapctl.report import histories, landscapes, portraits
 from lyapctl.report.histories import history
-from lyapctl.report.points import choose
 from lyapctl.report.style import RC
 from lyapctl.report.traces import MOST_TRACES
 from lyapctl.storage.files import write_file
@@ -40,12 +39,11 @@ KINDS: dict[str, Draw] = {
 
 def suitable_kind(results: Sequence[Result]) -> str:
     first = results[0]
-    if not isinstance(first, SweepResult) or (
-        first.has_trajectories and first.points <= MOST_TRACES
-    ):
+    if not all(isinstance(each, SweepResult) for each in results):
         return "overview"
-    if "initial_state: random_bell_weights" in first.config and not first.axes:
-        return "tetrahedron"
+    assert isinstance(first, SweepResult)
+    if first.has_trajectories and first.points <= MOST_TRACES:
+        return "overview"
     if sum(len(values) > 3 for values in first.axes.values()) >= 2:
         return "heatmap"
     return "curve" if first.axes else "distribution"

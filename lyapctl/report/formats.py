@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lyapctl.report.points import known, shown
-from lyapctl.storage.pulses import csv_text
+from lyapctl.storage.files import csv_text
 
 
 class Column(NamedTuple):

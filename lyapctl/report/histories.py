@@ -25,8 +25,8 @@ def history(*parts: Panel) -> Callable[[Sequence[Result]], Figure]:
         figure, stack = panels(len(parts), 1, 1.0 + 2.0 * len(parts), sharex=True)
         for part, axes in zip(parts, stack, strict=True):
             part(axes, found)
-            axes.margins(x=0.005)
-        stack[-1].set_xlabel("time")
+        horizon = max(np.nan_to_num(trace.time).max() for trace in found) or 1
+        stack[-1].set(xlabel="time", xlim=(-0.005 * horizon, 1.005 * horizon))
         return figure
 
     return draw
@@ -76,15 +76,16 @@ def entanglement(axes: Axes, found: list[Trace]) -> None:
             line.set_linewidth(0.7)
         for index, trace in enumerate(found):
             axes.plot(trace.time, trace.objective, color=colour(index), lw=3.5, alpha=0.4, zorder=1)
-        entries.append(("laboratory", {"color": _GREY, "lw": 0.7}))
-        entries.append(("rotating frame", {"color": _GREY, "lw": 3.5, "alpha": 0.4}))
+        entries, shade = (entries, _GREY) if len(found) > 1 else ([], colour(0))
+        entries.append(("laboratory", {"color": shade, "lw": 0.7}))
+        entries.append(("rotating frame", {"color": shade, "lw": 3.5, "alpha": 0.4}))
     axes.set_ylabel(measure_label([trace.result for trace in found]))
     legend(axes, entries + _bounds(axes, found))
 
 
 def objective(axes: Axes, found: list[Trace]) -> None:
     entries = _by_trace(axes, found, lambda trace: (trace.time, trace.objective, "default"))
-    axes.set_ylabel(f"{measure_label([trace.result for trace in found])}\n(rotating frame)")
+    axes.set_ylabel(f"{measure_label([trace.result for trace in found])}\nof the steered state")
     legend(axes, entries + _bounds(axes, found))
 
 

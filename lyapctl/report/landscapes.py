@@ -9,11 +9,19 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from lyapctl.errors import InputError
-from lyapctl.report.points import column, grid_shape, measure_label, shown, sweeps_only
+from lyapctl.report.points import (
+    column,
+    grid_shape,
+    measure_label,
+    result_label,
+    shown,
+    sweeps_only,
+)
 from lyapctl.report.style import COLOURS, colour, dash, legend, literal, panels
-from lyapctl.report.traces import axis_label, result_label
+from lyapctl.report.traces import axis_label
 from lyapctl.storage.results import Result
-from lyapctl.storage.sweeps import Array, SweepResult
+from lyapctl.storage.rows import Array
+from lyapctl.storage.sweeps import SweepResult
 
 _LEAST_GAP = 1e-16  # smaller and negative gaps are rounding error, and are drawn here
 
@@ -38,7 +46,7 @@ def curve(results: Sequence[Result]) -> Figure:
                     filter(None, [result_label(sweep, sweeps) * (len(sweeps) > 1), label])
                 )
                 style = {"color": colour(len(entries)), "ls": dash(len(entries)) if numeric else ""}
-                style |= {"marker": "o" if len(x) <= 50 else "", "ms": 3.5}
+                style |= {"marker": "os^Dv<>P"[len(entries) % 8] * (len(x) <= 50), "mfc": "none"}
                 low, middle, high = _spread(values[order])
                 axes.plot(x, middle, **style)
                 band = axes.fill_between if numeric else axes.vlines
@@ -90,7 +98,9 @@ def heatmap(results: Sequence[Result]) -> Figure:
         )
         axes.tick_params(axis="x", labelrotation=45)
         figure.colorbar(mesh, ax=axes, label=title, extend="min" if norm else "neither")
-        axes.set_title(literal(result_label(sweep, sweeps)) * (len(sweeps) > 1))
+        pooled = sweep.points // medians.size
+        parts = [result_label(sweep, sweeps)] * (len(sweeps) > 1)
+        axes.set_title(literal(", ".join(parts + [f"medians of {pooled:,} points"] * (pooled > 1))))
     return figure
 
 

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from lyapctl.errors import InputError, quoted, suggestion
+from lyapctl.errors import InputError
 from lyapctl.physics.states import BELL_FIDELITY, BELL_NAMES, bell_fidelities
 from lyapctl.storage.results import Result
+from lyapctl.storage.rows import Array
 from lyapctl.storage.runs import RunResult
-from lyapctl.storage.sweeps import Array, SweepResult
-
-Kind = TypeVar("Kind")
+from lyapctl.storage.sweeps import SweepResult
 
 
 def column(result: Result, name: str, rows: slice = slice(None)) -> Array:
@@ -59,6 +58,12 @@ def measure_label(results: Sequence[Result]) -> str:
     return names.pop() if len(names) == 1 and not swept else "entanglement"
 
 
+def result_label(result: Result, results: Sequence[Result]) -> str:
+    """Its name or, if another has the same, its file's."""
+    shared = sum(other.name == result.name for other in results) > 1
+    return result.output.stem if shared and result.output else result.name
+
+
 def two_qubit_states(result: Result, name: str, purpose: str, rows: slice = slice(None)) -> Array:
     states = column(result, name, rows)
     if result.dims != (2, 2) or states.shape[1] != 4:
@@ -80,14 +85,8 @@ def known(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def choose(option: str, word: str, choices: dict[str, Kind]) -> Kind:
-    if word.lower() not in choices:
-        raise InputError(f"{option} cannot be {quoted(word)}. {suggestion(word, choices)}")
-    return choices[word.lower()]
-
-
 def sweeps_only(results: Sequence[Result], kind: str) -> list[SweepResult]:
     for result in results:
         if not isinstance(result, SweepResult):
-            raise InputError(f"{result.output}: --kind {kind} needs a sweep, and this is a run.")
+            raise InputError(f"{result.output}: the kind {kind} needs a sweep, and this is a run.")
     return [result for result in results if isinstance(result, SweepResult)]

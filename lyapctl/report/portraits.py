@@ -59,7 +59,9 @@ def tetrahedron(results: Sequence[Result]) -> Figure:
         weights.append(bell_fidelities(first))
         endings.append(nearest_bell(last)[0])
     places, ending = np.concatenate(weights) @ _CORNERS, np.concatenate(endings)
-    styles: dict[str, Any] = {"other": {"color": "0.72", "marker": ".", "ms": 1.2}}
+    styles: dict[str, Any] = {
+        "other": {"color": "0.7", "marker": ".", "ms": 1.2 if len(ending) > 3000 else 4}
+    }
     for index, (name, marker) in enumerate(zip(BELL_NAMES, "os^D", strict=True)):
         styles[name] = {"color": colour(index), "marker": marker, "ms": 2.6}
 

@@ -10,9 +10,14 @@ from lyapctl.storage.runs import RunResult
 from lyapctl.storage.sweeps import SweepResult
 
 _LISTED_FAILURES = 5
+_VISIBLE = 1e-6  # a difference in entanglement that is worth a remark
+_RESAMPLING = (
+    "Resampling lost entanglement. Use shorter slots, from a run with more samples, "
+    "or design the pulse with this slot and refine."
+)
 _SWEEP_ADVICE = {
     "frame_only": "maximal only in the rotating frame; use frame: readout",
-    "stalled": "the signal died out short of the bound (try bias: auto), or no bound is known",
+    "stalled": "the signal died out short of the bound, or no bound is known",
     "unfinished": "the horizon, or the pulse's end, came first",
     "failed": "the reasons are under failures/ in the file",
 }
@@ -48,14 +53,11 @@ def run_text(run: RunResult) -> str:
 def export_text(replayed: RunResult, original: Result) -> str:
     """What an exported pulse achieves, beside the run that it came from."""
     promised = column(original, "final_entanglement")[0]
-    lines = {"the run itself reached": f"{promised:.12f}"}
-    if replayed.status != "failed":
-        lines = _run_facts(replayed) | lines
+    lines = _run_facts(replayed) | {"the run itself reached": f"{promised:.12f}"}
     text = f"{replayed.name}, as replayed from {replayed.output}: {replayed.status}"
-    if promised - replayed.final_entanglement > 1e-6:
-        text += "\nResampling lost entanglement. Rerun with more samples, or with slot and refine."
-    elif replayed.reason:
-        text += f"\n{replayed.reason}"
+    if replayed.status != "converged":
+        lost = promised - replayed.final_entanglement > _VISIBLE
+        text += f"\n{_RESAMPLING if lost else 'The run itself did not converge either.'}"
     return f"{text}\n{_aligned(lines)}"
 
 
@@ -98,7 +100,11 @@ def _run_facts(run: RunResult) -> dict[str, str]:
             lines["time to goal"] += ", in the rotating frame"
         elif run.gap is not None and _coasts(run, arrival):
             lines["time to goal"] += "; the state then coasts, and is maximal at the horizon"
-    slots = f", {len(run.pulse.amplitudes):,} slots" if run.pulse else ""
+    slots = (
+        f", {len(run.pulse.amplitudes):,} slot{'s' * (len(run.pulse.amplitudes) > 1)}"
+        if run.pulse
+        else ""
+    )
     lines["fields"] = (
         f"peak amplitude {figures['peak_amplitude']:.6g}, "
         f"pulse energy {figures['pulse_energy']:.6g}"
@@ -109,7 +115,7 @@ def _run_facts(run: RunResult) -> dict[str, str]:
 
 def _coasts(run: RunResult, arrival: float) -> bool:
     later = run.time >= arrival
-    return bool(np.abs(run.objective[later] - run.entanglement[later]).max() > 1e-6)
+    return bool(np.abs(run.objective[later] - run.entanglement[later]).max() > _VISIBLE)
 
 
 def _bell_state(run: RunResult) -> tuple[str | None, float]:

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from lyapctl import limits
-from lyapctl.errors import InputError
+from lyapctl.errors import InputError, choose
 from lyapctl.physics.states import BELL_FIDELITY, as_density_matrices
 from lyapctl.physics.tilde import tilde_decomposition
 from lyapctl.report.formats import Column, Table
 from lyapctl.report.points import (
     axis_values,
-    choose,
     column,
     grid_shape,
     measure_label,
     nearest_bell,
     point_count,
+    result_label,
     shown,
     sweeps_only,
     two_qubit_states,
@@ -54,7 +54,9 @@ def summary(results: Sequence[Result]) -> Table:
             columns.insert(-1, each)
         _fill(rows, each.key, values)
     notes = [
-        f"{run.name}: {run.reason}" for run in results if isinstance(run, RunResult) and run.reason
+        f"{result_label(run, results)}: {run.reason}"
+        for run in results
+        if isinstance(run, RunResult) and run.reason
     ]
     return _table("Summary", results, labels + columns, rows, notes)
 
@@ -73,7 +75,11 @@ def statistics(results: Sequence[Result]) -> Table:
         Column("worst_gap", "worst gap", ".1e"),
         *_EFFORT,
     ]
-    rows = [row for sweep in sweeps for row in _statistics(sweep)]
+    rows = [
+        row | {"name": result_label(sweep, sweeps)}
+        for sweep in sweeps
+        for row in _statistics(sweep)
+    ]
     note = "The last three columns are medians; the time is over the points that reached the goal."
     return _table("Statistics", sweeps, labels + columns, rows, [note])
 
@@ -90,7 +96,7 @@ def bell(results: Sequence[Result]) -> Table:
         Column("infidelity", "1 − fidelity", ".1e"),
         _GAP,
     ]
-    note = f"A state counts as a Bell state from fidelity {BELL_FIDELITY}."
+    note = f"The fidelity is with the nearest Bell state, which is named from {BELL_FIDELITY}."
     return _table("Final Bell states", results, labels + columns, rows, [note])
 
 
@@ -214,7 +220,7 @@ def _labelled_rows(results: Sequence[Result]) -> tuple[list[Column], list[Row]]:
             "Use --kind statistics, or read the file with lyapctl.load_result."
         )
     rows = [
-        {"name": result.name} | axis_values(result, point)
+        {"name": result_label(result, results)} | axis_values(result, point)
         for result in results
         for point in range(point_count(result))
     ]
@@ -251,7 +257,6 @@ def _statistics(sweep: SweepResult) -> Iterator[Row]:
             row["worst_gap"] = np.nanmax(data["gap"][index])
         yield {
             **row | labels | medians,
-            "name": sweep.name,
             "points": status[index].size,
             "converged": (status[index] == "converged").mean(),
             "failed": (status[index] == "failed").sum(),
@@ -274,4 +279,7 @@ def _groups(sweep: SweepResult) -> Iterator[tuple[Row, tuple[Any, ...]]]:
                     everything | {key: label},
                     (*[slice(None)] * position, slice(part[0], part[-1] + 1)),
                 )
-    yield everything, ()
+    if cells == 1 or not {"measure", "measure.kind"} & set(
+        sweep.axes
+    ):  # different measures do not pool
+        yield everything, ()

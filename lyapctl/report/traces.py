@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lyapctl.errors import InputError
-from lyapctl.report.points import axis_values, column, point_count, shown
+from lyapctl.report.points import axis_values, column, point_count, result_label, shown
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.results import Result
+from lyapctl.storage.rows import SERIES, Array
 from lyapctl.storage.runs import RunResult
-from lyapctl.storage.sweeps import Array
 
 MOST_TRACES = 8
-_SERIES = ("time", "state", "controls", "entanglement", "objective")
 _log = logging.getLogger(__name__)
 
 
@@ -37,25 +36,20 @@ def shown_points(results: Sequence[Result]) -> list[tuple[str, Result, int]]:
 
 
 def traces(results: Sequence[Result]) -> list[Trace]:
-    found = []
-    for label, result, point in shown_points(results):
-        if isinstance(result, RunResult):
-            pulse, series = result.pulse, [getattr(result, name) for name in _SERIES]
-        elif result.has_trajectories:
-            pulse, series = None, [result.read(f"trajectories/{name}", point) for name in _SERIES]
-        else:
+    for result in results:
+        if not (isinstance(result, RunResult) or result.has_trajectories):
             raise InputError(
                 f"{result.output}: this sweep kept no trajectories. Set sweep.trajectories to true."
             )
+    found = []
+    for label, result, point in shown_points(results):
+        if isinstance(result, RunResult):
+            pulse, series = result.pulse, [getattr(result, name) for name in SERIES]
+        else:
+            pulse, series = None, [result.read(f"trajectories/{name}", point) for name in SERIES]
         bound = column(result, "bound", slice(point, point + 1))[0]
         found.append(Trace(label, result, bound, pulse, *series))
     return found
-
-
-def result_label(result: Result, results: Sequence[Result]) -> str:
-    """Its name or, if another has the same, its file's."""
-    shared = sum(other.name == result.name for other in results) > 1
-    return result.output.stem if shared and result.output else result.name
 
 
 def axis_label(key: str, value: object) -> str:
@@ -68,4 +62,6 @@ def _label(result: Result, point: int, results: Sequence[Result]) -> str:
     parts = [axis_label(*item) for item in axis_values(result, point).items()]
     if not isinstance(result, RunResult) and result.repeats > 1:
         parts.append(f"repeat {point % result.repeats}")
+    if column(result, "status", slice(point, point + 1))[0] == "failed":
+        parts.append("failed")
     return ", ".join([result_label(result, results)] * (len(results) > 1 or not parts) + parts)

@@ -14,6 +14,7 @@ import numpy as np
 
 from lyapctl.errors import InputError
 from lyapctl.storage.files import atomic, reason_of
+from lyapctl.storage.journal import journal_path
 from lyapctl.version import __version__
 
 FORMAT_VERSION = 1
@@ -71,6 +72,8 @@ def reading(path: Path) -> Iterator[h5py.File]:
     try:
         path.open("rb").close()
     except OSError as error:
+        if journal_path(path).exists():
+            raise InputError(f"{path}: this sweep is unfinished. Rerun it to resume.") from None
         raise InputError(f"{path}: {reason_of(error)}.") from None
     if not h5py.is_hdf5(path):
         raise InputError(f"{path}: this is not an HDF5 file, so it is not a lyapctl result.")

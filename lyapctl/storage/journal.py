@@ -6,6 +6,7 @@ dropped on resuming.
 """
 
 import json
+import logging
 import os
 import struct
 import time
@@ -13,30 +14,33 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import BinaryIO, Self
 
 import numpy as np
 
 from lyapctl.storage.files import writing
+from lyapctl.storage.rows import Rows
 from lyapctl.version import __version__
 
-Rows = dict[str, np.ndarray[Any, Any]]  # dataset name → one row per point; "point" numbers them
 _FRAME = struct.Struct("<QI")  # length, checksum
 _SYNC_SECONDS = 5
+_log = logging.getLogger(__name__)
 
 
 def journal_path(output: Path) -> Path:
     return output.with_name(output.name + ".partial")
 
 
-def journal_config(output: Path) -> str:
-    """The config that the output's journal belongs to; empty if it has not even got that far."""
+def holds_another(output: Path, config: str) -> bool:
+    """Whether the output has an unfinished sweep of some other config."""
+    if not journal_path(output).is_file():
+        return False
     with journal_path(output).open("rb") as file:
-        return next(_records(file), b"").decode().partition("\n")[2]
+        return next(_records(file), b"").decode().partition("\n")[2] not in ("", config)
 
 
 class Journal:
-    def __init__(self, output: Path, config: str, fresh: bool) -> None:
+    def __init__(self, output: Path, config: str) -> None:
         self.path = journal_path(output)
         self.points = 0
         self._synced = time.monotonic()
@@ -44,7 +48,10 @@ class Journal:
         self._file.seek(0)
         heading = f"{__version__}\n{config}".encode()
         end = 0
-        if not fresh and next(_records(self._file), None) == heading:
+        found = next(_records(self._file), b"")
+        if found and found != heading:
+            _log.warning("%s is from another version of lyapctl. Starting afresh.", self.path)
+        if found == heading:
             end = self._file.tell()
             for rows in map(_decode, _records(self._file)):
                 if rows["point"][0] != self.points:

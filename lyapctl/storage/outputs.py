@@ -12,21 +12,26 @@ from pathlib import Path
 from lyapctl.errors import InputError
 from lyapctl.storage.files import check_writable, discard_drafts, temporary
 from lyapctl.storage.hdf5 import reading
-from lyapctl.storage.journal import journal_config, journal_path
+from lyapctl.storage.journal import holds_another, journal_path
 
 DEFAULT_FOLDER = Path("runs")
+_OTHER_FILES = (".yaml", ".yml", ".csv", ".npy", ".npz", ".json", ".png", ".pdf", ".svg", ".html")
 _log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
 def claim(output: Path | None, name: str, config: str, force: bool) -> Iterator[Path]:
     """A path that can be written without losing the result of any other config."""
+    if output and output.suffix.lower() in _OTHER_FILES:
+        raise InputError(f"{output}: a result is an HDF5 file. Give it a name that ends in .h5.")
     stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "result"
     for attempt in itertools.count(1):
         path = output or DEFAULT_FOLDER / (f"{stem}.h5" if attempt == 1 else f"{stem}-{attempt}.h5")
         check_writable(path)
         with _locked(path):
             if force or not (obstacle := _obstacle(path, config)):
+                if holds_another(path, config):
+                    journal_path(path).unlink()
                 yield path
                 return
         if output:
@@ -34,9 +39,7 @@ def claim(output: Path | None, name: str, config: str, force: bool) -> Iterator[
 
 
 def _obstacle(path: Path, config: str) -> str | None:
-    if journal_path(path).exists() and (unfinished := journal_config(path)):
-        if unfinished == config:
-            return None  # it was this config's to take when the sweep began
+    if holds_another(path, config):
         return f"{journal_path(path)} holds an unfinished sweep of a different config"
     if not path.exists() or not path.stat().st_size:
         return None

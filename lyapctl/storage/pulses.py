@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,9 +13,9 @@ import numpy as np
 from lyapctl import limits
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError, quoted
-from lyapctl.storage.files import read_bytes, read_text, write_file
+from lyapctl.storage.files import csv_text, read_bytes, read_text, write_file
 
-_TIMES = ("tstart", "tend")
+TIME_KEYS = ("tstart", "tend")
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 
 
@@ -41,22 +41,13 @@ class Pulse:
         return np.ascontiguousarray(self.amplitudes[:, [found.index(key) for key in wanted]])
 
 
-def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """CSV in which no text can be taken for a formula by a spreadsheet."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
-            for cell in row
-        ]
-        for row in rows
-    )
-    return text.getvalue()
-
-
 def column_key(name: str) -> str:
     """A column's name without the case, spacing and quoting that editing it may change."""
-    return re.sub(r"[\s_\u200b]+", "", name.strip().lstrip("'").casefold()).replace("t-", "t")
+    return (
+        re.sub(r"[\s_\u200b]+", "", name.strip().lstrip("'").casefold())
+        .replace("−", "-")
+        .replace("t-", "t")
+    )
 
 
 def write_pulse(pulse: Pulse, path: Path) -> None:
@@ -96,13 +87,14 @@ def parse_csv(text: str, name: str) -> Pulse:
     named = [column for column, key in enumerate(keys) if key]
     if len({keys[column] for column in named}) < len(named):
         raise InputError(f"{name}:{start + 1}: a column is named twice.")
-    controls = [column for column in named if keys[column] not in _TIMES]
-    columns = [*map(keys.index, _TIMES), *controls]
+    controls = [column for column in named if keys[column] not in TIME_KEYS]
+    columns = [*map(keys.index, TIME_KEYS), *controls]
 
     rows, places, marks = [], [], set()
     for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = _cells(line, delimiter)
-        if not any(cells) or cells[0].startswith("#"):
+        cells = _cells(line.replace("\N{MINUS SIGN}", "-"), delimiter)
+        # A spreadsheet's #REF! at the start of a row of numbers does not make it a comment.
+        if not any(cells) or (cells[0].startswith("#") and not any(map(_NUMBER.fullmatch, cells))):
             continue
         if len(cells) <= named[-1] or any(cells[named[-1] + 1 :]):
             raise InputError(
@@ -132,7 +124,7 @@ def _find_header(lines: list[str], name: str) -> tuple[int, str, list[str]]:
     for index, line in enumerate(lines[:100]):
         for delimiter in ",;\t| ":
             header = _cells(line.lstrip("# ") if line.startswith("#") else line, delimiter)
-            if set(_TIMES) <= set(map(column_key, header)):
+            if set(TIME_KEYS) <= set(map(column_key, header)):
                 return index, delimiter, header
     raise InputError(f"{name}: no header with t_start, t_end and the control names was found.")
 
@@ -143,7 +135,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         cells = [line]
-    return [cell.strip().replace("\N{MINUS SIGN}", "-") for cell in cells]
+    return [cell.strip() for cell in cells]
 
 
 def _checked(table: Reals, names: tuple[str, ...], name: str, places: list[str]) -> Pulse:

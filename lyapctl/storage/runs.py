@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from lyapctl.arrays import Complexes, Reals
+from lyapctl.physics.operators import OperatorStack
 from lyapctl.storage.hdf5 import Header, creating, read_header, reading, texts
 from lyapctl.storage.pulses import Pulse
+from lyapctl.storage.rows import SERIES
 
-_ARRAYS = ("time", "state", "controls", "entanglement", "objective", "final_steered_state", "bias")
+_DENSE_UP_TO = 128
+_ARRAYS = (*SERIES, "final_steered_state", "bias")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +50,18 @@ class RunResult(Header):
 
     def __repr__(self) -> str:
         return f"<RunResult {self.name!r}: {self.status}, {self.measure} {self.final_entanglement}>"
+
+
+def hamiltonian_datasets(stack: OperatorStack) -> dict[str, Any]:
+    if stack.size <= _DENSE_UP_TO:
+        matrices = stack.dense()
+        return {"drift": matrices[0], "controls": matrices[1:]}
+    return {
+        "operator": stack.owners,
+        "row": stack.rows,
+        "column": stack.columns,
+        "value": stack.values[0],
+    }
 
 
 def write_run(result: RunResult, path: Path) -> None:

@@ -9,12 +9,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from lyapctl.physics.states import as_density_matrices
+from lyapctl.errors import InputError
 from lyapctl.storage.hdf5 import Header, creating, read_header, reading, texts, values_of
-from lyapctl.storage.journal import Rows
+from lyapctl.storage.rows import Array, Rows, fitted, row_shapes
 
-Array = np.ndarray[Any, Any]
-Shapes = dict[str, tuple[tuple[int, ...], Any]]  # dataset name → shape of a row, type
 _BLOCK = 2**18  # rows to read at a time
 
 
@@ -31,40 +29,23 @@ class SweepResult(Header):
     output: Path
 
     def __getitem__(self, column: str) -> Array:
+        if column == "gap":
+            return np.asarray(self["bound"] - self["final_entanglement"])
         if column not in self.columns:
             raise KeyError(f"{column!r} is not one of: {', '.join(self.columns)}")
         return self.read(f"points/{column}")
 
     def read(self, dataset: str, rows: int | slice = slice(None)) -> Array:
         """Some rows of any dataset, such as `trajectories/controls` or `failures/reason`."""
+        if not isinstance(rows, int | np.integer | slice):
+            raise TypeError("rows must be one index or a slice")
         with reading(self.output) as file:
+            if dataset not in file:
+                raise InputError(f"{self.output}: this has no dataset {dataset}.")
             return np.asarray(values_of(file[dataset], rows))
 
     def __repr__(self) -> str:
         return f"<SweepResult {self.name!r}: {self.points} points, {self.statuses}>"
-
-
-def row_shapes(batches: Iterable[Rows]) -> Shapes:
-    """For each dataset, a row that can hold any batch's: the largest, and mixed if any is."""
-    shapes: Shapes = {}
-    for rows in batches:
-        for name, array in rows.items():
-            shape, dtype = shapes.get(name, (array.shape[1:], array.dtype))
-            pair = sorted([shape, array.shape[1:]], key=len)
-            pair[0] += pair[0][-1:] * (len(pair[1]) - len(pair[0]))
-            shapes[name] = tuple(map(max, *pair)), np.promote_types(dtype, array.dtype)
-    return shapes
-
-
-def fitted(array: Array, shape: tuple[int, ...]) -> Array:
-    """Rows of this shape: kets become density matrices if need be, and NaN pads the rest."""
-    if array.ndim == len(shape):
-        array = as_density_matrices(array.reshape(-1, array.shape[-1])).reshape(*array.shape, -1)
-    if array.shape[1:] == shape:
-        return array
-    padded = np.full((len(array), *shape), np.nan, array.dtype)
-    padded[tuple(map(slice, array.shape))] = array
-    return padded
 
 
 def write_sweep(

@@ -1,0 +1,69 @@
+"""Brings what a config only refers to, such as files and QuTiP objects, into the config itself."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lyapctl import limits
+from lyapctl.config.fields import is_none
+from lyapctl.config.trees import values_in
+from lyapctl.errors import InputError, Key
+from lyapctl.physics.operators import DENSE_UP_TO
+from lyapctl.storage.files import read_npy
+from lyapctl.storage.pulses import read_pulse
+
+
+def self_contained(value: Any, folder: Path, key: Key = ()) -> Any:
+    """A copy made of dicts, lists, arrays, numbers and text."""
+    if len(key) > limits.YAML_DEPTH:
+        raise InputError(f"passes the limit of {limits.YAML_DEPTH} nested levels.", key[:1])
+    if isinstance(value, dict):
+        return {str(k): self_contained(item, folder, (*key, str(k))) for k, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [self_contained(item, folder, (*key, i)) for i, item in enumerate(value)]
+    if _is_qutip(value):
+        if not (value.isoper or value.isket):
+            raise InputError(f"must be a QuTiP operator or ket, not a {value.type}.", key)
+        value = value.to("csr").data_as("csr_matrix")
+    if hasattr(value, "tocoo"):
+        return _from_sparse(value.tocoo())
+    if isinstance(value, np.generic | np.ndarray):
+        return np.array(value) if value.ndim else value.item()
+    return _from_text(str(value), folder, key) if isinstance(value, str | Path) else value
+
+
+def with_qutip_dims(tree: dict[str, Any]) -> dict[str, Any]:
+    """Take `dims` from any QuTiP objects, which must agree with it and with each other."""
+    found = [each.dims[0] for each in values_in(tree) if _is_qutip(each) and not each.issuper]
+    if not (found := [tuple(dims) for dims in found if len(dims) > 1]):
+        return tree
+    given = tree.get("dims", found[0])
+    if other := set(found) - {tuple(np.ravel(given).tolist())}:
+        raise InputError(
+            f"is {np.ravel(given).tolist()}, but a QuTiP object has {[*other.pop()]}.", ("dims",)
+        )
+    return tree | {"dims": given}
+
+
+def _is_qutip(value: Any) -> bool:
+    return hasattr(value, "isoper") and hasattr(value, "data_as")
+
+
+def _from_sparse(matrix: Any) -> Any:
+    if min(matrix.shape) <= DENSE_UP_TO or len(set(matrix.shape)) > 1:
+        return matrix.toarray()
+    parts = matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist()
+    return {"size": matrix.shape[0], "entries": [list(entry) for entry in zip(*parts, strict=True)]}
+
+
+def _from_text(text: str, folder: Path, key: Key) -> Any:
+    named = [part for part in key if isinstance(part, str)] or [""]
+    try:
+        if named in (["pulse"], ["sweep", "over", "pulse"]) and not is_none(text):
+            return {"csv": read_pulse(folder / Path(text).expanduser()).as_csv()}
+        if named[-1].split(".")[-1] == "file" and text.lower().endswith(".npy"):
+            return read_npy(folder / Path(text).expanduser())
+    except (InputError, RuntimeError) as error:  # the second is for a ~user who does not exist
+        raise InputError(f"cannot be used: {error}", key) from None
+    return text

@@ -1,0 +1,72 @@
+"""Keys that are set from outside a config's own text: by --set, or by a sweep's axes."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from lyapctl.config import trees
+from lyapctl.config.axes import Sweep
+from lyapctl.config.document import parse_yaml
+from lyapctl.config.model import Settings, read_parameters
+from lyapctl.config.trees import Path
+from lyapctl.errors import InputError, Key, quoted, suggestion, under
+
+_UNUSED_WITH_PULSE = ("gain", "feedback", "horizon", "frame", "bias", "kick", "slot", "refine")
+_log = logging.getLogger(__name__)
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. A ket needs no YAML quotes here."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set takes KEY=VALUE, as in --set gain=5; found {quoted(text)}.")
+    if value[:1] in "[{\"'" or value in ("null", "~"):
+        return key, parse_yaml(value, f"--set {key}")[0]
+    return key, value
+
+
+def overridden(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
+    """The tree with these changes. A key that only an axis gives takes the axis's first value."""
+    tree = trees.edited(tree, {})
+    declared = set(tree["parameters"]) if isinstance(tree.get("parameters"), dict) else set()
+    tree = trees.edited(tree, changes)
+    places: dict[Path, Key] = {key: key for key in changes}
+    if isinstance(sweep := tree.get("sweep"), dict):
+        if isinstance(over := sweep.get("over"), dict):  # setting a swept key pins it
+            free = {
+                name: axis for name, axis in over.items() if trees.split_key(name) not in changes
+            }
+            tree = trees.edited(tree, {("sweep", "over"): free})
+        for name, first in _first_values(tree).items():
+            key = trees.split_key(name)
+            places[key] = ("sweep", "over", name)
+            whole = key if key[0] in ("parameters", "hamiltonians") else key[:1]
+            if key[0] in Settings.model_fields and not trees.has_value(tree, whole):
+                tree = trees.edited(tree, {key: first})
+    for key, place in places.items():
+        _check_effect(tree, key, place, declared)
+    return tree
+
+
+def _first_values(tree: dict[str, Any]) -> dict[str, Any]:
+    parameters = {}
+    with suppress(InputError):  # they may lean on one that only an axis gives
+        parameters = read_parameters(tree.get("parameters"))
+    with under("sweep"):
+        axes = Sweep.checked(tree["sweep"], parameters).axes()
+    return {name: values[0] for name, values in axes.items()}
+
+
+def _check_effect(tree: dict[str, Any], key: Path, place: Key, declared: set[str]) -> None:
+    """A misspelt or unused key would otherwise change nothing, silently."""
+    if key[0] not in Settings.model_fields:
+        raise InputError(f"is not a known key. {Settings.advice_on(key[0], declared)}", place)
+    is_idle = key[0] == "parameters" and len(key) == 2 and not trees.mentions(tree, {key[1]})
+    if is_idle and key[1] not in declared:
+        advice = suggestion(key[1], declared, "Check its spelling.")
+        raise InputError(f"is neither defined nor used in the config. {advice}", place)
+    if is_idle:
+        _log.warning("%s has no effect: no expression uses it.", ".".join(key))
+    if key[0] in _UNUSED_WITH_PULSE and isinstance(tree.get("pulse"), dict):
+        _log.warning("%s has no effect: a pulse is played as it is.", key[0])
