@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -171,7 +172,12 @@ def one_or_more(read: Reader) -> Reader:
 
 def keyword(given: Any) -> str:
     """A word without its case, accents or hyphens: `Rényi` is `renyi`."""
-    letters = unicodedata.normalize("NFKD", str(given).strip().lower())
+    return _keyword(str(given))
+
+
+@lru_cache(maxsize=256)
+def _keyword(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.strip().lower())
     return re.sub(r"[\s\-‐–]+", "_", "".join(c for c in letters if not unicodedata.combining(c)))
 
 

@@ -42,6 +42,7 @@ class Node(NamedTuple):
     symbols: tuple[str, ...] = ()  # what stands before each part; "" if written side by side
 
 
+@lru_cache(maxsize=1024)
 def normalise(text: str) -> str:
     """Plain forms of the characters that come with pasting from a paper."""
     text = re.sub("[⁻⁰¹²³⁴-⁹]+", r"^(\g<0>)", text)

@@ -150,8 +150,8 @@ def _error(stepper: _Stepper, step: Real) -> Real:
 
 @kernel
 def _growth(error: Real, last_error: Real) -> Real:
-    """0.9 · error^(−1/8) · last_error^(1/32); the second factor steadies stiff stretches."""
-    growth = 0.9 * sqrt(sqrt(sqrt(sqrt(sqrt(last_error)) / (error + 1e-300))))
+    """0.9 · error^(−1/8) · last_error^(1/16); the second factor steadies stiff stretches."""
+    growth = 0.9 * sqrt(sqrt(sqrt(sqrt(last_error) / (error + 1e-300))))
     return minimum(maximum(growth, 0.2), 6.0)  # NaN gives the lower limit
 
 
