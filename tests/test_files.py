@@ -35,6 +35,7 @@ def test_a_run_file_has_the_documented_layout():
     with h5py.File("r.h5") as file:
         assert [file.attrs[key] for key in ("format_version", "kind", "seed")] == [1, "run", 3]
         assert {"config", "status", "created", "conventions", "lyapctl_version"} <= set(file.attrs)
+        assert lyapctl.load_result("r.h5").seed == 3  # while the user has it open too
         assert np.array_equal(
             file["hamiltonians/drift"], np.diag([1, -1, -1, 1])
         )  # without the bias

@@ -26,6 +26,7 @@ CLEAN = "t_start,t_end,x,y\n0,0.5,1.25,-2\n0.5,1.5,1e-3,0\n"
         ("sep=,\nMy pulse, März\n\n" + CLEAN.replace("\n", ",,\n,,,\n")).encode("cp1252"),
         ("# " + CLEAN + "# the end").encode(),
         b'"Y","T Start","T_END","X"\n"-2","0","0,5","1,25"\n"0","0,5","1,5","1,0E-03"',
+        b"t_start,t_end,x,y,Remarks\nns,ns,GHz,GHz\n0,0.5,1.25,-2,ramp up\n0.5,1.5,1e-3,0\n",
         b",t_start,t_end,x,y\n0,0,0.5,1.25,-2\n1,0.5,1.5,1e-3,0\n",
     ],
 )

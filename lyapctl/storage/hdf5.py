@@ -1,4 +1,8 @@
-"""What run files and sweep files share: the root attributes, and safe opening."""
+"""What run files and sweep files share: the root attributes, and safe opening.
+
+Files are opened through Python, so that HDF5 takes no lock of its own: many cluster disks refuse
+one, and its `locking` option clashes with any handle that the user has open on the same file.
+"""
 
 import platform
 from collections.abc import Iterator
@@ -49,7 +53,6 @@ def read_header(file: h5py.File) -> dict[str, Any]:
 
 @contextmanager
 def creating(path: Path, kind: str, header: Header) -> Iterator[h5py.File]:
-    # Through a Python file, HDF5 takes no lock of its own, which many cluster disks would refuse.
     with atomic(path) as stream, h5py.File(stream, "w") as file:
         file.attrs.update(
             format_version=FORMAT_VERSION,
@@ -78,7 +81,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
     if not h5py.is_hdf5(path):
         raise InputError(f"{path}: this is not an HDF5 file, so it is not a lyapctl result.")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             if "format_version" not in file.attrs or file.attrs.get("kind") not in ("run", "sweep"):
                 raise InputError(f"{path}: this HDF5 file is not a lyapctl result.")
             if (version := file.attrs["format_version"]) != FORMAT_VERSION:

@@ -4,8 +4,9 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from lyapctl.errors import InputError, quoted
 from lyapctl.storage.files import csv_text, read_bytes, read_text, write_file
 
 TIME_KEYS = ("tstart", "tend")
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,37 +88,52 @@ def parse_csv(text: str, name: str) -> Pulse:
     named = [column for column, key in enumerate(keys) if key]
     if len({keys[column] for column in named}) < len(named):
         raise InputError(f"{name}:{start + 1}: a column is named twice.")
-    controls = [column for column in named if keys[column] not in TIME_KEYS]
-    columns = [*map(keys.index, TIME_KEYS), *controls]
-
-    rows, places, marks = [], [], set()
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = _cells(line.replace("\N{MINUS SIGN}", "-"), delimiter)
-        # A spreadsheet's #REF! at the start of a row of numbers does not make it a comment.
-        if not any(cells) or (cells[0].startswith("#") and not any(map(_NUMBER.fullmatch, cells))):
-            continue
-        if len(cells) <= named[-1] or any(cells[named[-1] + 1 :]):
+    rows = dict(islice(_rows(lines, start, delimiter), limits.SLOTS + 1))
+    for number, cells in rows.items():
+        if any(cells[named[-1] + 1 :]):
             raise InputError(
                 f"{name}:{number}: {len(cells)} cells stand under {named[-1] + 1} headings. "
                 "Decimal commas need semicolons or tabs between the cells."
             )
-        for column in columns:
-            if not _NUMBER.fullmatch(cells[column]):
+        cells += [""] * (len(header) - len(cells))
+    controls = [  # a column with no number in it holds remarks
+        column
+        for column in named
+        if keys[column] not in TIME_KEYS and _has_number(cells[column] for cells in rows.values())
+    ]
+    columns = {column: header[column] for column in (*map(keys.index, TIME_KEYS), *controls)}
+    names = tuple(header[column].removeprefix("'") for column in controls)
+    return _checked(_numbers(rows, columns, name), names, name, list(map(str, rows)))
+
+
+def _rows(lines: list[str], header: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and cells, without blank rows, comments or a row of units under the header."""
+    for number, line in enumerate(lines[header + 1 :], header + 2):
+        cells = _cells(line.replace("\N{MINUS SIGN}", "-"), delimiter)
+        # A spreadsheet's #REF! at the start of a row of numbers does not make it a comment.
+        if _has_number(cells) or (any(cells) and number > header + 2 and cells[0][:1] != "#"):
+            yield number, cells
+
+
+def _has_number(cells: Iterable[str]) -> bool:
+    return any(map(_NUMBER.fullmatch, cells))
+
+
+def _numbers(rows: dict[int, list[str]], columns: dict[int, str], name: str) -> Reals:
+    table, marks = [], set()
+    for number, cells in rows.items():
+        for column, heading in columns.items():
+            if not _NUMBER.fullmatch(cell := cells[column]):
                 raise InputError(
-                    f"{name}:{number}: {header[column]} must be a number, "
-                    f"not {quoted(cells[column])}."
+                    f"{name}:{number}: {heading} must be a number, not {quoted(cell)}."
                 )
-            marks |= {".", ","}.intersection(cells[column])
+            marks |= {".", ","}.intersection(cell)
         if len(marks) > 1:
             raise InputError(
                 f"{name}:{number}: numbers use both . and , here. Use one decimal mark."
             )
-        rows.append([float(cells[column].replace(",", ".")) for column in columns])
-        places.append(str(number))
-        if len(rows) > limits.SLOTS:
-            break
-    names = tuple(header[column].removeprefix("'") for column in controls)
-    return _checked(np.array(rows), names, name, places)
+        table.append([float(cells[column].replace(",", ".")) for column in columns])
+    return np.array(table)
 
 
 def _find_header(lines: list[str], name: str) -> tuple[int, str, list[str]]:
