@@ -43,7 +43,7 @@ def read_axes(given: Any, info: ValidationInfo) -> dict[str, Range | list[Any]]:
             if isinstance(values, dict):
                 axes[key] = Range.read(values, info)
             elif isinstance(values, list | np.ndarray) and len(values):
-                axes[key] = [_numbers_as_numbers(value, key) for value in values]
+                axes[key] = [_typed(value, key) for value in values]
             else:
                 raise InputError(
                     "must be a list of values, or {start: ..., stop: ..., count: ...}."
@@ -51,11 +51,14 @@ def read_axes(given: Any, info: ValidationInfo) -> dict[str, Range | list[Any]]:
     return axes
 
 
-def _numbers_as_numbers(value: Any, key: str) -> Any:
+def _typed(value: Any, key: str) -> Any:
+    """Plain numbers and truth values as such, so that they are stored and labelled that way."""
     if isinstance(value, dict):
-        return {name: _numbers_as_numbers(item, name) for name, item in value.items()}
+        return {name: _typed(item, name) for name, item in value.items()}
     if isinstance(value, list):
-        return [_numbers_as_numbers(item, "") for item in value]
+        return [_typed(item, "") for item in value]
+    if isinstance(value, str) and value in ("true", "false"):
+        return value == "true"
     if not isinstance(value, str) or key == "initial_state":  # 0011 is a basis state
         return value
     if re.fullmatch("[0-9]{1,19}", value):
