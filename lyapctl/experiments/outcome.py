@@ -34,10 +34,11 @@ class Outcome:
     @property
     def leakage(self) -> Reals | None:
         """(points, samples) population outside the levels that the measure reads."""
-        states = self.solution.state
-        diagonals = populations(states.reshape(-1, *states.shape[2:]))
-        kept = self.problem.measure.population(diagonals)
-        return None if kept is None else np.maximum(1 - kept, 0).reshape(states.shape[:2])
+        states, kept = self.solution.state, self.problem.measure.kept
+        if kept is None:
+            return None
+        inside = populations(states.reshape(-1, *states.shape[2:]))[:, kept].sum(axis=1)
+        return np.asarray(np.maximum(1 - inside, 0)).reshape(states.shape[:2])
 
     @property
     def figures(self) -> dict[str, Reals]:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from concurrent.futures import Future, wait
+from concurrent.futures import CancelledError, Future, wait
 from pathlib import Path
 
 from lyapctl.compiled.memory import Layout
@@ -80,6 +80,6 @@ def _result(future: Future[tuple[Rows, float]]) -> tuple[Rows, float]:
     try:
         return future.result()
     except Exception as error:
-        raise RunError(
-            f"the sweep stopped: {type(error).__name__}: {error}. The same command resumes it."
-        ) from error
+        cause = f"{type(error).__name__}: {error}"
+        cause = "the scheduler went away" if isinstance(error, CancelledError) else cause
+        raise RunError(f"the sweep stopped: {cause}. The same command resumes it.") from error

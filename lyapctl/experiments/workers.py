@@ -55,6 +55,7 @@ def _threads(count: int) -> Iterator[Workers]:
 def _cluster(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client
+        from distributed.utils import silence_logging_cmgr
     except ImportError:
         raise InputError(
             '--scheduler needs Dask: pip install ".[cluster]" in the checkout.'
@@ -63,7 +64,7 @@ def _cluster(address: str) -> Iterator[Workers]:
         client = Client(address, timeout=30, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
-    with client:
+    with silence_logging_cmgr(logging.CRITICAL), client:  # or a lost scheduler prints tracebacks
         if not client.nthreads():
             _log.warning("The scheduler has no workers yet. The sweep waits for one.")
         executor = client.get_executor(pure=False)

@@ -80,8 +80,9 @@ class Measure(ABC):
         """If so the law raises a smooth stand-in, and the exact measure may dip on the way."""
         return self.space.mixed
 
-    def population(self, diagonals: Reals) -> Reals | None:
-        """The population that the measure reads, if it leaves some levels out."""
+    @property
+    def kept(self) -> Integers | None:
+        """The basis states that the measure reads, if it leaves some out."""
         return None
 
     def _compiled(self, kernel: Callable[..., Reading], data: Any, layout: Layout) -> Routine:

@@ -1,7 +1,6 @@
 """A measure of each site's lowest levels, weighted by their population so that leakage costs."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ def lowest_levels(space: Space, levels: int) -> Space:
 class LeakyMeasure(Measure):
     block: Measure  # on `lowest_levels(space, ...)`
 
-    @cached_property
+    @property
     def kept(self) -> Integers:
         indices = np.arange(self.space.dimension).reshape(self.space.dims)
         return indices[tuple(slice(size) for size in self.block.space.dims)].ravel()
@@ -34,9 +33,6 @@ class LeakyMeasure(Measure):
     @property
     def has_kinks(self) -> bool:
         return self.block.has_kinks
-
-    def population(self, diagonals: Reals) -> Reals:
-        return np.asarray(diagonals[..., self.kept].sum(axis=-1))
 
     def bound(self, spectra: Reals) -> Reals:
         """Known for pure states only: a mixed one can gain by parking weight outside the block."""
