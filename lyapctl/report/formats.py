@@ -81,7 +81,7 @@ def as_latex(table: Table) -> str:
     rows = [list(map(_latex_cell, row, table.columns)) for row in table.cells()]
     heading, *body = (" & ".join(cells) + r" \\" for cells in (headings, *rows))
     sides = "".join("r" if column.style else "l" for column in table.columns)
-    size = r"\scriptsize" if len(sides) > 8 else r"\small"
+    size = r"\tiny" if len(sides) > 14 else r"\scriptsize" if len(sides) > 8 else r"\small"
     lines = [
         r"\begin{table*}",
         rf"\caption{{{_latex('. '.join([table.title, ' '.join(table.notes)]).strip())}}}",
