@@ -17,7 +17,7 @@ _TABLE_1 = ("bell00", "bell01") * 2 + ("bell10", "bell11") * 2  # the paper's fi
 
 
 class Finding(NamedTuple):
-    met: bool
+    met: bool | np.bool_
     text: str
 
 
@@ -47,7 +47,7 @@ def table3(sweeps: Sweeps) -> Finding:
         )
     )
     return Finding(
-        bool(maximal.any() and stuck.any()),
+        maximal.any() and stuck.any(),
         f"the regularities are broken by {maximal.sum()} true maxima "
         f"and {stuck.sum()} false equilibria",
     )
