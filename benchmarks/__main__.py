@@ -117,14 +117,11 @@ def commands(folder: Path) -> None:
 
 def growth(folder: Path) -> None:
     table("Ten times the work, on A", "What grows", "From", "Seconds", "MB", "Time ratio")
+    noisy = {"bias": "auto", "noise": [{"site": 0, "t1": 10}]}  # so that the state never rests
     cases = {
         "samples": ("run", 200_000, lambda n: {"samples": n}),
-        "horizon": (
-            "run",
-            20_000,
-            lambda n: {"horizon": n, "bias": "auto", "solver": {"max_steps": 1e8}},
-        ),
-        "slots": ("run", 20_000, lambda n: {"slot": 20 / n}),
+        "horizon, with noise": ("run", 1_000, lambda n: noisy | {"horizon": n}),
+        "slots, with noise": ("run", 20_000, lambda n: noisy | {"slot": 20 / n}),
         "repeats": ("sweep", 20_000, lambda n: {"sweep": {"repeats": n}}),
         "axis values": (
             "sweep",

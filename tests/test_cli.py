@@ -49,7 +49,9 @@ def test_json_and_exit_codes():
         cli("run", "c.yaml", "--set", "horizon=0.1", "--json", "--check", code=3).stdout
     )
     assert short["status"] == "unfinished" and short["gap"] == 1 - short["final_entanglement"]
-    failed = json.loads(cli("run", "c.yaml", "--set", "gain=1e9", "--json", code=1).stdout)
+    failed = json.loads(
+        cli("run", "c.yaml", "--set", "solver.max_steps=5", "--json", code=1).stdout
+    )
     assert (failed["status"], failed["final_entanglement"], failed["gap"]) == ("failed", None, None)
     assert "stopped at t" in lyapctl.load_result(failed["output"]).reason
 

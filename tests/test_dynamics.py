@@ -8,6 +8,7 @@ from support import KET, MIXED, PAPER_LAW, SPECTRUM, example, run
 import lyapctl
 
 LOCAL = {"hamiltonians": {"drift": "ZZ", "controls": ["XI", "YI", "IX", "IY"]}}
+STIFF = KET["hamiltonians"] | {"drift": "1e9*ZZ"}
 
 
 @pytest.mark.parametrize(
@@ -115,7 +116,7 @@ def test_saturating_feedback_follows_its_formula():
         ),
         (KET | {"slot": 0.5}, "unfinished", "too coarse"),
         (KET | {"noise": [{"site": 0, "t1": 1e9}], "slot": 0.01}, "stalled", "no bound"),
-        (KET | {"gain": 1e9}, "failed", "stopped at t ="),
+        (KET | {"hamiltonians": STIFF}, "failed", "too short to finish"),
         (KET | {"solver": {"max_steps": 10}}, "failed", "budget of 10 steps"),
         (
             KET | {"slot": 1, "hamiltonians": {"drift": "1e9*ZZ", "controls": ["XI"]}},
@@ -134,6 +135,14 @@ def test_short_runs_are_not_called_converged(config, status, words):
         assert result.final_entanglement == pytest.approx(
             oracle.concurrence(result.state[-1]), abs=1e-9
         )
+
+
+def test_a_vast_gain_gives_the_limit_of_large_gains_or_fails():
+    vast, large = (run(KET, gain=gain) for gain in (1e9, 1e7))
+    assert vast.status in ("converged", "failed")
+    if vast.status == "converged":
+        assert oracle.concurrence(vast.state[-1]) == pytest.approx(1, abs=1e-9)
+        np.testing.assert_allclose(vast.state[-1], large.state[-1], atol=1e-5)
 
 
 def test_a_spectrum_that_cannot_be_entangled_is_reported():

@@ -32,7 +32,7 @@ def results(tmp_path_factory):
     mixed = {"over": {"measure": ["entropy", "negativity"]}, "trajectories": True}
     made = {
         "run": lyapctl.run(KET, folder / "run.h5"),
-        "failed": lyapctl.run(KET | {"gain": 1e9}, folder / "failed.h5"),
+        "failed": lyapctl.run(KET | {"solver": {"max_steps": 40}}, folder / "failed.h5"),
         "grid": lyapctl.sweep(KET | {"sweep": grid}, folder / "grid.h5"),
         "traced": lyapctl.sweep(MIXED | {"sweep": mixed}, folder / "traced.h5"),
     }

@@ -112,7 +112,7 @@ def test_axes_may_change_the_kind_and_size_of_state():
 
 def test_failing_points_are_recorded_and_the_rest_go_on():
     config = KET | {"parameters": {"c": 1}, "initial_state": "c*|00> + c/2*|11>"}
-    config["sweep"] = {"over": {"parameters.c": [1, 0], "gain": [5, 1e9]}}
+    config["sweep"] = {"over": {"parameters.c": [1, 0], "solver.max_steps": [1e6, 5]}}
     printed = cli("sweep", write("c.yaml", json.dumps(config))).stdout
     result = lyapctl.load_result("runs/c.h5")
     assert result["status"].tolist() == ["converged", "failed", "failed", "failed"]
