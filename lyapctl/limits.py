@@ -1,4 +1,4 @@
-"""Every limit on input, in one place. docs/limits.md explains them."""
+"""Every limit on input and on error, in one place. docs/limits.md explains them."""
 
 FILE_BYTES = 64 * 2**20
 YAML_DEPTH = 20
@@ -23,4 +23,5 @@ TRAJECTORY_BYTES = 2 * 2**30
 TABLE_ROWS = 200_000
 DRAWN_DIMENSION = 256
 PHASE = 1e12
+NOTABLE_DRIFT = 1e-7
 MAGNITUDE = 1e100

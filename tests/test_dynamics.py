@@ -20,6 +20,19 @@ def test_samples_do_not_steer_the_steps(config):
     assert np.array_equal(few.state[-1], many.state[-1])
 
 
+@pytest.mark.parametrize("qubits", [2, 5])
+def test_the_last_sample_is_at_any_horizon(qubits):
+    over = {"horizon": {"start": 0.01, "stop": 0.7, "count": 40}, "samples": [4, 8, 50]}
+    system = {
+        "dims": [2] * qubits,
+        "hamiltonians": {"controls": ["X0*Y1"]},
+        "measure": "gme_concurrence",
+    }
+    result = lyapctl.sweep(KET | system | {"sweep": {"over": over, "trajectories": True}})
+    assert "failed" not in result.statuses
+    assert np.array_equal(np.nanmax(result.read("trajectories/time"), axis=1), result["horizon"])
+
+
 def test_the_stepper_has_order_eight():
     exact = run(KET, bias="auto", gain=0.5, solver={"tolerance": 1e-15})
     tried = [run(KET, bias="auto", gain=0.5, solver={"tolerance": 10.0**-n}) for n in (7, 9, 11)]

@@ -127,6 +127,12 @@ def test_failing_points_are_recorded_and_the_rest_go_on():
     assert summary["statuses"] == {"failed": 3, "converged": 1} and summary["points"] == 4
 
 
+def test_a_sweep_reports_drift_when_it_matters():
+    write("c.yaml", json.dumps(KET | {"sweep": {"repeats": 3}}))
+    assert "drift" not in cli("sweep", "c.yaml").stdout
+    assert "worst drift" in cli("sweep", "c.yaml", "--set", "solver.tolerance=1e-3").stdout
+
+
 def test_memory_does_not_grow_with_the_sweep():
     def peak(repeats):
         tracemalloc.start()

@@ -22,7 +22,8 @@ class Notes(logging.Handler):
             return
         self._seen.add(record.getMessage())
         # Looked up now, because a live progress bar replaces the stream to print above itself.
-        print(f"note: {record.getMessage()}", file=sys.stderr)
+        label = "warning" if record.levelno >= logging.WARNING else "note"
+        print(f"{label}: {record.getMessage()}", file=sys.stderr)
 
 
 class ProgressBar:

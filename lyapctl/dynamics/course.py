@@ -22,7 +22,7 @@ from lyapctl.dynamics.problem import Watch
 
 TOTALS = range(11)
 TIME, STEPS, KICKED, PEAK, ENERGY, GOAL_TIME, FALL, CHANGE, LATE_CHANGE, LATEST, BEST = TOTALS
-GRACE_STEPS = 50_000
+_GRACE_STEPS = 50_000
 _PROGRESS, _CANCELLED = Watch.PROGRESS, Watch.CANCELLED
 
 
@@ -74,14 +74,15 @@ def finish(course: Course, ended: Mask) -> None:
 @kernel
 def sample_time(course: Course, sample: Real) -> Real:
     horizon: Real = course.horizon[0]
-    return horizon * (sample / (course.samples - 1))
+    is_last = sample == course.samples - 1.0  # which must not be left to rounding
+    return where(is_last, horizon, horizon * (sample / (course.samples - 1)))
 
 
 @kernel
 def may_go_on(course: Course, steps: Real, share: Real) -> Mask:
     """False if the budget is spent, or the `share` of the run done is ten times too little."""
     course.watch[_PROGRESS] = lane(share, 0)
-    allowed = minimum(GRACE_STEPS + 10.0 * course.max_steps * share, course.max_steps)
+    allowed = minimum(_GRACE_STEPS + 10.0 * course.max_steps * share, course.max_steps)
     return (steps <= allowed) & (course.watch[_CANCELLED] == 0.0)
 
 

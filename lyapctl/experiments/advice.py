@@ -5,11 +5,12 @@ import numpy as np
 from lyapctl import limits
 from lyapctl.config.model import Settings
 from lyapctl.dynamics.problem import Feedback, Problem
-from lyapctl.experiments.build import Experiment, per_control
+from lyapctl.experiments.build import Experiment
+from lyapctl.experiments.controls import per_control
 from lyapctl.experiments.outcome import Outcome
 
 _UNENTANGLEABLE = "No unitary can entangle a state with this spectrum: its bound is 0."
-_NOTABLE_DRIFT, _NOTABLE_FALL = 1e-7, 1e-6
+_NOTABLE_FALL = 1e-6
 
 
 def warnings(settings: Settings, experiment: Experiment) -> list[str]:
@@ -122,7 +123,7 @@ def remarks(outcome: Outcome) -> list[str]:
     problem, found = outcome.problem, []
     figures = {name: float(values[0]) for name, values in outcome.figures.items()}
     for name in ("norm", "spectrum"):
-        if (drift := figures[f"{name}_drift"]) > _NOTABLE_DRIFT:
+        if (drift := figures[f"{name}_drift"]) > limits.NOTABLE_DRIFT:
             found.append(f"The state's {name} drifted by {drift:.1e}. Lower solver.tolerance.")
     fall = figures["objective_fall"]
     if fall > _NOTABLE_FALL and problem.dissipator is None and problem.pulse is None:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -14,17 +13,15 @@ from lyapctl.config import initial
 from lyapctl.config.measures import MeasureConfig
 from lyapctl.config.model import Settings
 from lyapctl.dynamics.frame import is_diagonal
-from lyapctl.dynamics.problem import PER_POINT, Feedback, Problem
+from lyapctl.dynamics.problem import PER_POINT, Problem
 from lyapctl.dynamics.refine import Refinement
 from lyapctl.errors import InputError, under
 from lyapctl.experiments import system
+from lyapctl.experiments.controls import played, steered
 from lyapctl.measures.base import Measure, Space
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.seeds import Purpose, uniform
 from lyapctl.physics.states import Preparation
-
-_KICK_ANGLE = 0.3  # the most that kick amplitude × duration may be; it turns the state by half that
-_KICK_SHARE = 1 / 20  # the most of the horizon that the kick may take
 
 
 @dataclass(frozen=True)
@@ -89,7 +86,7 @@ def build(settings: Settings) -> Experiment:
             ("hamiltonians",),
         )
 
-    fields, bias_range = (_played if settings.pulse else _steered)(settings, hamiltonians)
+    fields, bias_range = (played if settings.pulse else steered)(settings, hamiltonians)
     spectrum, turned = preparation.spectrum[None], hamiltonians.norms[0, 0] * fields["horizon"][0]
     template = Problem(
         measure=measure,
@@ -164,16 +161,6 @@ def batch(experiments: Sequence[Experiment], seeds: Sequence[Integers]) -> Probl
     )
 
 
-def slot_edges(horizon: float, slot: float) -> Reals:
-    """The last slot is shorter if the horizon is not a whole number of them."""
-    count = horizon / slot
-    if count > limits.SLOTS:
-        raise InputError(f"gives {count:.3g} slots; the limit is {limits.SLOTS:,}.", ("slot",))
-    if abs(count - round(count)) <= 1e-9 * count:
-        return np.append(np.arange(round(count)) * horizon / round(count), horizon)
-    return np.append(np.arange(math.ceil(count)) * slot, horizon)
-
-
 def _state_and_measure(
     settings: Settings, dims: system.Dims, notes: list[str]
 ) -> tuple[Preparation, Measure]:
@@ -201,70 +188,3 @@ def _state_and_measure(
 @lru_cache(maxsize=64)
 def _measure(config: MeasureConfig, space: Space, parameters: system.Used) -> Measure:
     return config.build(space, dict(parameters))
-
-
-def _steered(settings: Settings, hamiltonians: OperatorStack) -> tuple[dict[str, Any], Reals]:
-    """The parts of a problem that set its fields by feedback, and the range of a random bias."""
-    assert settings.horizon is not None
-    _check_needs(settings)
-    horizon, controls = settings.horizon, len(hamiltonians) - 1
-    limit = per_control(settings, "max_amplitude", np.inf)
-    bias = per_control(settings, "bias", 0.0)
-    for k in np.flatnonzero(abs(bias) > limit)[:1]:
-        raise InputError(f"is beyond max_amplitude, {limit[0, k]:g}.", ("bias", int(k)))
-
-    # Everything automatic is scaled to the drift, per bond, so that units do not matter.
-    spreads = hamiltonians.spreads
-    per_unit = np.divide(1, spreads[:, 1:], out=np.zeros((1, controls)), where=spreads[:, 1:] > 0)
-    bonds = len(system.site_dimensions(settings)) - 1
-    rate = spreads[0, 0] / math.sqrt(bonds) or 1 / (_KICK_SHARE * horizon)
-    kick_time = max(min(1 / rate, _KICK_SHARE * horizon), min(settings.slot or 0, horizon))
-    fields = {
-        "feedback": Feedback[settings.feedback.upper()],
-        "readout": settings.frame == "readout",
-        "stop_early": settings.stop_early,
-        "edges": None if settings.slot is None else slot_edges(horizon, settings.slot),
-        "pulse": None,
-        "horizon": np.array([horizon]),
-        "gain": per_control(settings, "gain", 0.0),
-        "limit": limit,
-        "bias": bias,
-        "kick": per_unit * _KICK_ANGLE / kick_time * (settings.kick == "auto"),
-        "kick_time": np.array([kick_time]),
-    }
-    return fields, np.minimum(rate * per_unit, limit / 2) * (settings.bias == "auto")
-
-
-def _check_needs(settings: Settings) -> None:
-    if settings.feedback != "linear" and settings.max_amplitude is None:
-        raise InputError(f"{settings.feedback} needs max_amplitude for its scale.", ("feedback",))
-    if settings.feedback == "bang_bang" and settings.slot is None:
-        raise InputError("bang_bang needs slot, or it would switch without end.", ("feedback",))
-    if settings.refine and settings.slot is None:
-        raise InputError("needs slot, the time for which each field is held.", ("refine",))
-
-
-def _played(settings: Settings, hamiltonians: OperatorStack) -> tuple[dict[str, Any], Reals]:
-    with under("pulse"):
-        amplitudes = settings.pulse.for_controls(settings.hamiltonians.control_names)
-    fields = open_loop(settings.pulse.edges, amplitudes)
-    return fields, fields["bias"]
-
-
-def open_loop(edges: Reals, amplitudes: Reals) -> dict[str, Any]:
-    """The parts of a problem that make it play a pulse, with no law."""
-    zeros = np.zeros((1, amplitudes.shape[1]))
-    no_law = {"feedback": Feedback.LINEAR, "readout": True, "stop_early": False}
-    no_fields = {"gain": zeros, "limit": zeros + np.inf, "bias": zeros, "kick": zeros}
-    timing = {"edges": edges, "horizon": edges[-1:], "kick_time": edges[-1:]}
-    return no_law | no_fields | timing | {"pulse": amplitudes}
-
-
-def per_control(settings: Settings, key: str, default: float) -> Reals:
-    """A key's value as a (1, m) array."""
-    given, controls = getattr(settings, key), len(settings.hamiltonians.controls)
-    if not isinstance(given, tuple):
-        return np.full((1, controls), given if isinstance(given, float) else default)
-    if len(given) != controls:
-        raise InputError(f"has {len(given)} numbers, but there are {controls} controls.", (key,))
-    return np.array([given])

@@ -10,7 +10,7 @@ from lyapctl.arrays import Reals
 from lyapctl.config.loader import config_from_text, settings_of
 from lyapctl.config.scalars import number
 from lyapctl.errors import InputError, RunError, quoted, under
-from lyapctl.experiments.build import per_control, slot_edges
+from lyapctl.experiments.controls import per_control, slot_edges
 from lyapctl.experiments.progress import Progress, no_progress
 from lyapctl.experiments.single import run_in_memory
 from lyapctl.storage.files import check_writable

@@ -9,7 +9,7 @@ from lyapctl.arrays import Reals
 from lyapctl.dynamics.problem import Problem, Solution, Watch
 from lyapctl.dynamics.refine import Refined, Refinement, refine
 from lyapctl.dynamics.solve import solve
-from lyapctl.experiments.build import open_loop
+from lyapctl.experiments.controls import open_loop
 from lyapctl.physics.states import populations
 
 _FROM_SOLUTION = (

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from lyapctl import limits
 from lyapctl.report.points import column, known, measure_label, nearest_bell
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import RunResult
@@ -69,6 +70,9 @@ def sweep_text(sweep: SweepResult) -> str:
     first = slice(_LISTED_FAILURES)
     points, reasons = sweep.read("failures/point", first), sweep.read("failures/reason", first)
     lines |= {f"point {point}": str(reason) for point, reason in zip(points, reasons, strict=True)}
+    drift = np.fmax.reduce(np.fmax(sweep["norm_drift"], sweep["spectrum_drift"]))
+    if drift > limits.NOTABLE_DRIFT:
+        lines["worst drift"] = f"{drift:.1e} in a trace or spectrum; lower solver.tolerance"
     lines["saved to"] = str(sweep.output)
     return f"{sweep.name}: {sweep.points:,} point{'s' * (sweep.points > 1)}\n{_aligned(lines)}"
 
