@@ -158,6 +158,15 @@ def test_a_vast_gain_gives_the_limit_of_large_gains_or_fails():
         np.testing.assert_allclose(vast.state[-1], large.state[-1], atol=1e-5)
 
 
+@pytest.mark.parametrize("config", [KET, MIXED], ids=["ket", "mixed"])
+@pytest.mark.parametrize("gain", [1e3, 1e5, 1e7])
+def test_samples_stay_sound_at_high_gain(config, gain):
+    for seed in range(3):
+        result = run(config, gain=gain, seed=seed)
+        assert np.diff(result.objective).min() > -1e-7
+        assert max(result.figures["norm_drift"], result.figures["spectrum_drift"]) < 1e-7
+
+
 def test_a_spectrum_that_cannot_be_entangled_is_reported():
     result = run(MIXED, initial_state={"spectrum": [0.3, 0.3, 0.2, 0.2]})
     assert result.bound == 0 == result.final_entanglement

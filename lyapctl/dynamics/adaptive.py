@@ -163,10 +163,7 @@ def _save_samples(
     course, between = stepper.course, stepper.spare
     interpolating = any_lane(accepted & (sample_time(course, sample) < end))
     if interpolating:
-        for stage in range(STAGES + 1, ALL_STAGES):
-            _stage(stepper, stage, time, step, between)
-        for term in range(4):
-            _combine(stepper, DENSE + term, stepper.interpolant[term].flat)
+        _fit_interpolant(stepper, time, step)
     while True:
         when = sample_time(course, sample)
         due = accepted & (when <= end)
@@ -178,6 +175,24 @@ def _save_samples(
         course.equation(when, between, stepper.spare_slope, course.fields, False)
         course.record(when, between, course.fields, sample, due)
         sample += where(due, 1.0, 0.0)
+
+
+@kernel
+def _fit_interpolant(stepper: _Stepper, time: Real, step: Real) -> None:
+    """The terms beyond the cubic.
+
+    No error estimate covers their extra stages, which blow up if a long step over a silent stretch
+    brushes a stiff signal. Terms that dwarf the slopes at the step's ends are therefore dropped.
+    """
+    for stage in range(STAGES + 1, ALL_STAGES):
+        _stage(stepper, stage, time, step, stepper.spare)
+    for term in range(4):
+        _combine(stepper, DENSE + term, stepper.interpolant[term].flat)
+    terms, allowed = stepper.interpolant.flat, stepper.course.tolerance[0] / step
+    ends = norm_squared(stepper.slopes[0].flat) + norm_squared(stepper.slopes[STAGES].flat)
+    sound = norm_squared(terms) <= 100.0 * (ends + allowed * allowed)
+    for i in range(len(terms)):
+        terms[i] = where(sound, terms[i], 0.0)
 
 
 @kernel
