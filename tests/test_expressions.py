@@ -64,6 +64,10 @@ def test_operators(text, expected):
     np.testing.assert_allclose(operator(text, (2, 2), {}, True), expected, atol=1e-15)
 
 
+def test_a_long_run_of_spaces_is_read():
+    assert number("2" + " " * 1_000_000 + "J π", {"J": 1.0}) == 2 * np.pi
+
+
 def test_operators_on_unequal_and_on_many_sites():
     found = operator("n1*(n1 - 1) + X0*(a1 + adag1)", (2, 3), {}, True)
     expected = np.kron(np.eye(2), np.diag([0, 0, 2])) + np.kron(pauli("X"), LOWERING + LOWERING.T)

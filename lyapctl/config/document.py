@@ -125,7 +125,7 @@ class _Reader:
                 self.lines[place] = _line(event)
             items.append(self._value(event, place))
             if isinstance(event, yaml.ScalarEvent) and start.flow_style and not event.style:
-                scalars.append(event)
+                scalars.append((_index(event), event.value))
         if pair := _split_decimal(scalars):
             raise self._error(
                 start,
@@ -174,15 +174,19 @@ class _Reader:
         return InputError(f"{self.name}:{_line(event)}: {message}")
 
 
-def _split_decimal(items: list[Any]) -> str | None:
+def _split_decimal(items: list[tuple[int, str]]) -> str | None:
     """Two items such as 0,5 that touch, in a list whose other commas have spaces."""
-    pairs = [(b.start_mark.index - a.end_mark.index, a.value, b.value) for a, b in pairwise(items)]
+    pairs = [(second - first - len(a), a, b) for (first, a), (second, b) in pairwise(items)]
     if all(distance == 1 for distance, _, _ in pairs):
         return None
     touching = (f"{a},{b}" for distance, a, b in pairs if distance == 1)
     return next(
         (text for text in touching if re.search(r"^[-+]?[0-9]+,[0-9]+(?![0-9.])", text)), None
     )
+
+
+def _index(event: Any) -> int:
+    return int(event.start_mark.index)
 
 
 def _line(event: Any) -> int:

@@ -48,7 +48,7 @@ def normalise(text: str) -> str:
     text = re.sub("[⁻⁰¹²³⁴-⁹]+", r"^(\g<0>)", text)
     text = unicodedata.normalize("NFKC", re.sub("[½⅓⅔¼¾⅛]", r"(\g<0>)", text))
     text = text.translate(_PASTED).replace("\N{FRACTION SLASH}", "/")
-    return re.sub(r"\s*π(?![0-9_])\s*", " π ", text.replace("^†", "†")).strip()
+    return " ".join(re.sub("π(?![0-9_])", " π ", text.replace("^†", "†")).split())
 
 
 @lru_cache(maxsize=1024)
