@@ -3,6 +3,7 @@
 Samples come from the method's interpolant, so they never influence the steps.
 """
 
+import math
 from typing import NamedTuple
 
 from lyapctl.compiled.algebra import clear, copy, copy_where, norm_squared
@@ -76,9 +77,9 @@ def integrate(stepper: _Stepper) -> None:
         last = step >= horizon - time
         step = where(last, horizon - time, step)
         end = where(last, horizon, time + step)
-        objective, mean_power, peak = _attempt(stepper, time, step)
+        objective, mean_power, peak, tame = _attempt(stepper, time, step)
         last_power, last_peak = strength(course.fields)
-        error = _error(stepper, step)
+        error = where(tame, _error(stepper, step), math.inf)
         accepted = running & (error <= 1.0)
 
         if any_lane(accepted & (sample_time(course, sample) <= end)):
@@ -102,16 +103,20 @@ def integrate(stepper: _Stepper) -> None:
 
 
 @kernel
-def _attempt(stepper: _Stepper, time: Real, step: Real) -> tuple[Real, Real, Real]:
-    """One step into `trial`: its objective, and the later stages' mean power and peak field."""
-    objective, mean_power, peak = 0.0, 0.0, 0.0
+def _attempt(stepper: _Stepper, time: Real, step: Real) -> tuple[Real, Real, Real, Mask]:
+    """One step into `trial`: its objective, and the later stages' mean power and peak field.
+
+    Also whether every stage stayed near norm 1: overflow can make an error estimate look small.
+    """
+    objective, mean_power, peak, tame = 0.0, 0.0, 0.0, True
     for stage in range(1, STAGES + 1):
         objective = _stage(stepper, stage, time, step, stepper.trial)
+        tame &= norm_squared(stepper.trial.flat) <= 4.0
         if stepper.tableau.quadrature[stage] != 0.0:  # the early stages are too rough to count
             power, highest = strength(stepper.course.fields)
             mean_power += stepper.tableau.quadrature[stage] * power
             peak = maximum(highest, peak)
-    return objective, mean_power, peak
+    return objective, mean_power, peak, tame
 
 
 @kernel
