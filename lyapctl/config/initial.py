@@ -58,8 +58,7 @@ def read_state(given: Any, info: ValidationInfo) -> str | GivenState:
     if isinstance(given, list | np.ndarray):
         if isinstance(given, np.ndarray) and given.shape[1:] == (1,):
             given = given[:, 0]
-        nested = len(given) and isinstance(given[0], list | np.ndarray)
-        given = {"density_matrix" if nested else "amplitudes": given}
+        given = keyed_numbers(given)
     if isinstance(given, dict):
         return GivenState.read(given, info)
     text = fields.read_string(given).strip()
@@ -67,6 +66,12 @@ def read_state(given: Any, info: ValidationInfo) -> str | GivenState:
         return fields.keyword(text)
     parse(as_expression(text))
     return text
+
+
+def keyed_numbers(given: Any) -> dict[str, Any]:
+    """A bare list or array, under the key that its shape stands for."""
+    nested = len(given) and isinstance(given[0], list | np.ndarray)
+    return {"density_matrix" if nested else "amplitudes": given}
 
 
 def as_expression(text: str) -> str:

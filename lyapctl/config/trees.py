@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lyapctl.config.fields import keyword
+from lyapctl.config.initial import keyed_numbers
 from lyapctl.config.measures import KINDS
 from lyapctl.config.syntax import names_in, normalise
 from lyapctl.errors import InputError, quoted, under
@@ -41,8 +42,7 @@ def _long_form(tree: dict[str, Any]) -> dict[str, Any]:
     if isinstance(tree.get("noise"), dict):
         tree["noise"] = [tree["noise"]]
     if isinstance(state := tree.get("initial_state"), list):
-        nested = state and isinstance(state[0], list | np.ndarray)
-        tree["initial_state"] = {"density_matrix" if nested else "amplitudes": state}
+        tree["initial_state"] = keyed_numbers(state)
     if isinstance(parameters := tree.get("parameters"), dict):
         renamed = {normalise(name): value for name, value in parameters.items()}
         tree["parameters"] = renamed if len(renamed) == len(parameters) else parameters

@@ -1,6 +1,7 @@
 """Solves a problem, refines it if asked, and judges what was reached."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Outcome:
     solution: Solution
     refined: Refined | None
 
-    @property
+    @cached_property
     def leakage(self) -> Reals | None:
         """(points, samples) population outside the levels that the measure reads."""
         states, kept = self.solution.state, self.problem.measure.kept

@@ -51,10 +51,14 @@ def shown(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def varies_measure(result: Result) -> bool:
+    return isinstance(result, SweepResult) and bool({"measure", "measure.kind"} & set(result.axes))
+
+
 def measure_label(results: Sequence[Result]) -> str:
     """The measure's name, if the results agree on one."""
     names = {result.measure.replace("_", " ").replace("gme", "GME") for result in results}
-    swept = any(key in ("measure", "measure.kind") for r in results for key in axis_values(r, 0))
+    swept = any(map(varies_measure, results))
     return names.pop() if len(names) == 1 and not swept else "entanglement"
 
 

@@ -23,6 +23,7 @@ from lyapctl.report.points import (
     shown,
     sweeps_only,
     two_qubit_states,
+    varies_measure,
 )
 from lyapctl.storage.results import Result, load_result
 from lyapctl.storage.runs import RunResult
@@ -279,7 +280,5 @@ def _groups(sweep: SweepResult) -> Iterator[tuple[Row, tuple[Any, ...]]]:
                     everything | {key: label},
                     (*[slice(None)] * position, slice(part[0], part[-1] + 1)),
                 )
-    if cells == 1 or not {"measure", "measure.kind"} & set(
-        sweep.axes
-    ):  # different measures do not pool
+    if cells == 1 or not varies_measure(sweep):  # different measures do not pool
         yield everything, ()
