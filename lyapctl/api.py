@@ -7,11 +7,11 @@ from typing import Any
 
 from lyapctl.config import loader
 from lyapctl.config.loader import Config, Source
-from lyapctl.experiments.single import run_and_save, run_in_memory
-from lyapctl.experiments.sweeping import sweep_and_save
-from lyapctl.experiments.validation import prepare
+from lyapctl.runs.preparation import prepare
+from lyapctl.runs.single import run_and_save, run_in_memory
 from lyapctl.storage.runs import RunResult
 from lyapctl.storage.sweeps import SweepResult
+from lyapctl.sweeps.sweeping import sweep_and_save
 
 
 def load_config(source: Config | Source, overrides: Mapping[str, Any] | None = None) -> Config:

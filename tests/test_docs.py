@@ -45,9 +45,11 @@ def test_pages_run(page):
 def test_the_steps_for_adding_a_measure_work():
     for folder in ("lyapctl", "tests"):
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
-    measure, model, case = (code for _, code in blocks(DOCS / "architecture.md"))
+    measure, model, builder, case = (code for _, code in blocks(DOCS / "architecture.md"))
     write("lyapctl/measures/tangle.py", measure)
-    models, tests = Path("lyapctl/config/measures.py"), Path("tests/test_measures.py")
+    models, tests = Path("lyapctl/config/measures.py"), Path("tests/measures/test_measures.py")
+    builders = Path("lyapctl/problems/measures.py")
+    write(builders, builders.read_text() + builder)
     write(models, models.read_text() + model)
     write(tests, tests.read_text().replace("\nevery_case =", f"\n{case}\nevery_case ="))
     done = subprocess.run(

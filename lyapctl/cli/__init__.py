@@ -7,9 +7,8 @@ import signal
 import sys
 from types import FrameType
 
+from lyapctl.cli.exits import BAD_INPUT, FAILED, INTERRUPTED
 from lyapctl.errors import InputError, RunError
-
-FAILED, BAD_INPUT, NOT_MET, INTERRUPTED = 1, 2, 3, 130
 
 
 def main() -> None:

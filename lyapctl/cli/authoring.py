@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 def validate(config: ConfigPath, overrides: Overrides = None) -> None:
     """Check a config without running it."""
     from lyapctl.config.loader import load_config
-    from lyapctl.experiments.validation import validate as check
+    from lyapctl.validation import validate as check
 
     description, warnings = check(load_config(config, parsed(overrides)))
     for warning in warnings:
@@ -31,7 +31,7 @@ def init(
     force: Annotated[bool, Option("--force", help="Replace a file of the same name.")] = False,
 ) -> None:
     """Write a bundled example config into this folder."""
-    from lyapctl.experiments.examples import example, example_files, examples, headline
+    from lyapctl.examples import example, example_files, examples, headline
     from lyapctl.storage.files import write_file
 
     if name is None:

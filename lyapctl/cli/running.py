@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from lyapctl.cli import FAILED, NOT_MET
+from lyapctl.cli.exits import FAILED, NOT_MET
 from lyapctl.cli.options import Check, ConfigPath, Force, Json, Output, Overrides, parsed
 from lyapctl.cli.terminal import ProgressBar
 
@@ -55,8 +55,8 @@ def sweep(
 ) -> None:
     """Run every point of a config's sweep. The same command resumes an unfinished one."""
     from lyapctl.config.loader import load_config
-    from lyapctl.experiments.sweeping import sweep_and_save
     from lyapctl.report.summary import sweep_object, sweep_text
+    from lyapctl.sweeps.sweeping import sweep_and_save
 
     loaded = load_config(config, parsed(overrides))
     with ProgressBar() as progress:
@@ -83,8 +83,8 @@ def export(
 
     The pulse is replayed, and what it really achieves is printed.
     """
-    from lyapctl.experiments.export import export_pulse
     from lyapctl.report.summary import export_text, run_object
+    from lyapctl.runs.export import export_pulse
     from lyapctl.storage.results import load_result
 
     original = load_result(result)
@@ -125,8 +125,8 @@ def _run(
     force: bool,
 ) -> None:
     from lyapctl.config.loader import load_config
-    from lyapctl.experiments.single import run_and_save
     from lyapctl.report.summary import run_object, run_text
+    from lyapctl.runs.single import run_and_save
 
     config = load_config(path, overrides)
     with ProgressBar() as progress:

@@ -16,6 +16,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from lyapctl.compiled.target import checks_bounds, llvm_binding, target_machine
+
 _KERNEL_PACKAGES = ("compiled", "measures", "dynamics")
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
@@ -31,24 +33,6 @@ def load(function: Callable[..., Any], data_type: Any, signature: Any) -> int:
         if key not in _addresses:
             _addresses[key] = _link(_object_code(function, data_type, signature))
         return _addresses[key]
-
-
-def checks_bounds() -> bool:
-    """Whether kernels trap on an index out of range; for use while writing one."""
-    return bool(os.environ.get("LYAPCTL_CHECK_BOUNDS"))
-
-
-def target_machine() -> Any:
-    """This processor, with the options that numba itself generates code with."""
-    llvm = _llvm()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(
-        cpu=llvm.get_host_cpu_name(),
-        features=llvm.get_host_cpu_features().flatten(),
-        opt=3,
-        reloc="static" if target.name.startswith("x86") else "default",
-        jit=True,
-    )
 
 
 @cache
@@ -92,7 +76,7 @@ _engines: list[Any] = []  # each owns the memory of one kernel
 
 def _link(entry: bytes) -> int:
     symbol, code = entry.split(b"\n", 1)
-    llvm = _llvm()
+    llvm = llvm_binding()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -112,20 +96,11 @@ def _announce() -> None:
 
 
 @cache
-def _llvm() -> Any:
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm
-
-
-@cache
 def _build() -> tuple[Any, ...]:
     """Everything besides the kernel and its types that decides the machine code."""
     package = Path(__file__).parent.parent
     files = sorted(file for name in _KERNEL_PACKAGES for file in (package / name).glob("*.py"))
-    llvm = _llvm()
+    llvm = llvm_binding()
     return (
         _digest(b"".join(file.read_bytes() for file in files)),
         llvm.llvm_version_info,

@@ -8,12 +8,11 @@ import numba
 from numba import types
 from numba.extending import intrinsic
 
-from lyapctl.compiled.cache import target_machine
 from lyapctl.compiled.calls import make_callable
 from lyapctl.compiled.lanes import KERNELS
-from lyapctl.compiled.memory import ArrayOf, Element
 from lyapctl.compiled.pointer_types import ArrayType, RoutineType
-from lyapctl.compiled.routine import RecordOf, Signature
+from lyapctl.compiled.signatures import ArrayOf, Element, RecordOf, Signature
+from lyapctl.compiled.target import target_machine
 from lyapctl.compiled.vector_types import number_type
 
 

@@ -1,27 +1,15 @@
 """Arrays as kernels see them. A batch's points take turns in the vector lanes."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lyapctl.compiled.signatures import ArrayOf, Element
+
 _CACHE_LINE = 64
 _KINDS = {"f": "real", "c": "complex", "i": "integer"}
-
-
-class Element(NamedTuple):
-    """The type of a number in a kernel. Width 1 is a plain number."""
-
-    kind: str
-    width: int
-
-
-class ArrayOf(NamedTuple):
-    """The type of an array in a kernel. An axis of known length is compiled in; None is not."""
-
-    element: Element
-    axes: tuple[int | None, ...]
 
 
 @dataclass(frozen=True)

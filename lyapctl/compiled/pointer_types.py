@@ -20,7 +20,7 @@ from numba.extending import (
     type_callable,
 )
 
-from lyapctl.compiled.cache import checks_bounds
+from lyapctl.compiled.target import checks_bounds
 
 _INDEX = ir.IntType(64)
 _ADDRESS = ir.IntType(8).as_pointer()

@@ -9,7 +9,8 @@ import numpy as np
 
 from lyapctl.compiled.lanes import Mask, Real, kernel, lane
 from lyapctl.compiled.memory import Buffer, Layout
-from lyapctl.compiled.routine import INTEGER, NoData, Routine, Signature
+from lyapctl.compiled.routine import NoData, Routine
+from lyapctl.compiled.signatures import INTEGER, Signature
 
 
 class Seats(NamedTuple):

@@ -12,31 +12,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lyapctl.compiled import cache
-from lyapctl.compiled.memory import Buffer, Element
+from lyapctl.compiled.memory import Buffer
+from lyapctl.compiled.signatures import INTEGER, Element, RecordOf, Signature
 
-INTEGER = Element("integer", 1)
-FLAG = Element("mask", 1)
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
-
-
-class Signature(NamedTuple):
-    """The types that a routine takes after its data, and the type it returns."""
-
-    arguments: tuple[Any, ...] = ()
-    returns: Any = None
 
 
 class NoData(NamedTuple):
     """The data of a kernel that needs none."""
 
     unused: int = 0
-
-
-class RecordOf(NamedTuple):
-    """The type of a NamedTuple in a kernel."""
-
-    cls: type
-    fields: tuple[Any, ...]
 
 
 class Routine:

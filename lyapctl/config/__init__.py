@@ -1,1 +1,1 @@
-"""From YAML, or Python values, to a checked and frozen `Config`."""
+"""YAML or Python values to checked settings. Nothing is built here."""

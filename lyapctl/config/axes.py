@@ -11,8 +11,8 @@ from pydantic import Field, ValidationInfo, model_validator
 from lyapctl import limits
 from lyapctl.config import fields
 from lyapctl.config.fields import NUMBER_SCHEMA, Count, Flag, Real, Section, custom
-from lyapctl.config.scalars import number
 from lyapctl.errors import InputError, under
+from lyapctl.expressions.scalars import number
 
 
 class Range(Section):

@@ -20,8 +20,8 @@ from pydantic import (
 )
 
 from lyapctl import limits
-from lyapctl.config.scalars import Parameters, number
 from lyapctl.errors import InputError, quoted, suggestion, under
+from lyapctl.expressions.scalars import Parameters, number
 
 Reader = Callable[[Any, ValidationInfo], Any]
 NUMBER_SCHEMA = {"type": ["number", "string"]}

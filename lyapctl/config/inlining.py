@@ -14,36 +14,47 @@ from lyapctl.storage.files import read_npy
 from lyapctl.storage.pulses import read_pulse
 
 
-def self_contained(value: Any, folder: Path, key: Key = ()) -> Any:
-    """A copy made of dicts, lists, arrays, numbers and text."""
+def with_files(value: Any, folder: Path, key: Key = ()) -> Any:
+    """A copy made of dicts and lists, with the content of each file in place of its name."""
     if len(key) > limits.YAML_DEPTH:
         raise InputError(f"passes the limit of {limits.YAML_DEPTH} nested levels.", key[:1])
     if isinstance(value, dict):
-        return {str(k): self_contained(item, folder, (*key, str(k))) for k, item in value.items()}
+        return {str(k): with_files(item, folder, (*key, str(k))) for k, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [self_contained(item, folder, (*key, i)) for i, item in enumerate(value)]
-    if _is_qutip(value):
-        if not (value.isoper or value.isket):
-            raise InputError(f"must be a QuTiP operator or ket, not a {value.type}.", key)
-        value = value.to("csr").data_as("csr_matrix")
-    if hasattr(value, "tocoo"):
-        return _from_sparse(value.tocoo())
+        return [with_files(item, folder, (*key, i)) for i, item in enumerate(value)]
     if isinstance(value, np.generic | np.ndarray):
         return np.array(value) if value.ndim else value.item()
     return _from_text(str(value), folder, key) if isinstance(value, str | Path) else value
 
 
-def with_qutip_dims(tree: dict[str, Any]) -> dict[str, Any]:
-    """Take `dims` from any QuTiP objects, which must agree with it and with each other."""
-    found = [each.dims[0] for each in values_in(tree) if _is_qutip(each) and not each.issuper]
+def with_arrays(tree: dict[str, Any]) -> dict[str, Any]:
+    """The tree with arrays for QuTiP and SciPy objects, and the `dims` that they must agree on."""
+    found = [each.dims[0] for each in values_in(tree) if _is_qutip(each)]
+    converted: dict[str, Any] = _converted(tree, ())
     if not (found := [tuple(dims) for dims in found if len(dims) > 1]):
-        return tree
-    given = tree.get("dims", found[0])
-    if other := set(found) - {tuple(np.ravel(given).tolist())}:
+        return converted
+    given = tree.get("dims", list(found[0]))
+    if other := {str([*dims]) for dims in found} - {_as_written(given)}:
         raise InputError(
-            f"is {np.ravel(given).tolist()}, but a QuTiP object has {[*other.pop()]}.", ("dims",)
+            f"is {_as_written(given)}, but a QuTiP object has {other.pop()}.", ("dims",)
         )
-    return tree | {"dims": given}
+    return converted | {"dims": given}
+
+
+def _as_written(dims: Any) -> str:
+    return f"[{', '.join(map(str, np.ravel(dims)))}]"
+
+
+def _converted(value: Any, key: Key) -> Any:
+    if isinstance(value, dict):
+        return {name: _converted(item, (*key, name)) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_converted(item, (*key, i)) for i, item in enumerate(value)]
+    if _is_qutip(value):
+        if not (value.isoper or value.isket):
+            raise InputError(f"must be a QuTiP operator or ket, not a {value.type}.", key)
+        value = value.to("csr").data_as("csr_matrix")
+    return _from_sparse(value.tocoo()) if hasattr(value, "tocoo") else value
 
 
 def _is_qutip(value: Any) -> bool:

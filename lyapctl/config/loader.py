@@ -11,9 +11,10 @@ from typing import Any
 from lyapctl import limits
 from lyapctl.config import fields, trees
 from lyapctl.config.document import Origin, dump_yaml, parse_yaml
-from lyapctl.config.inlining import self_contained, with_qutip_dims
-from lyapctl.config.model import Settings, read_parameters
+from lyapctl.config.inlining import with_arrays, with_files
+from lyapctl.config.model import Settings
 from lyapctl.config.overrides import overridden
+from lyapctl.config.parameters import read_parameters
 from lyapctl.errors import InputError, under
 from lyapctl.storage.files import read_text
 
@@ -63,7 +64,7 @@ def located(config: Config) -> AbstractContextManager[None]:
 def load_config(source: Source | Config, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read a YAML file, YAML text or a mapping. `overrides` maps dotted keys to values."""
     if isinstance(source, Config):
-        return _assemble(source._tree, source._origin, overrides) if overrides else source
+        return _load(source._tree, source._origin, Path(), overrides) if overrides else source
     if isinstance(source, Mapping):
         return _load(dict(source), Origin(), Path(), overrides)
     if "\n" in str(source):  # such as a result's `config`
@@ -100,19 +101,17 @@ def varied(config: Config, values: Mapping[trees.Path, Any]) -> Settings:
 
 
 def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] | None) -> Config:
+    """The one road to a `Config`. Only the folder that files are looked for in differs."""
     with origin.locating():
         if not isinstance(tree, dict):
             found = "is empty" if tree is None else "does not hold `key: value` lines"
             raise InputError(f"this {found}. `lyapctl init bell` writes an example.")
-        tree = self_contained(with_qutip_dims(tree), folder)
-    return _assemble(tree, origin, overrides)
-
-
-def _assemble(tree: dict[str, Any], origin: Origin, overrides: Mapping[str, Any] | None) -> Config:
+        tree = with_files(tree, folder)
     changes = {trees.split_key(key): value for key, value in (overrides or {}).items()}
     origin = replace(origin, overridden=(*origin.overridden, *changes))
     with origin.locating():
-        tree = overridden(tree, {k: self_contained(v, Path(), k) for k, v in changes.items()})
+        changes = {key: with_files(value, Path(), key) for key, value in changes.items()}
+        tree = with_arrays(overridden(tree, changes))
         return Config(_checked(tree), tree, origin)
 
 

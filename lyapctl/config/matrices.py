@@ -8,11 +8,10 @@ from pydantic import ValidationInfo
 
 from lyapctl import limits
 from lyapctl.arrays import Complexes
-from lyapctl.config import fields, quantum
+from lyapctl.config import fields
 from lyapctl.config.fields import NUMBER_SCHEMA, array_schema
-from lyapctl.config.scalars import Parameters
-from lyapctl.config.syntax import parse
 from lyapctl.errors import InputError, quoted, under
+from lyapctl.expressions.syntax import parse
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix
 
@@ -118,28 +117,6 @@ def _read_entries(given: dict[str, Any], info: ValidationInfo) -> GivenMatrix:
 
 def write_operator(operator: str | GivenMatrix) -> Any:
     return operator if isinstance(operator, str) else operator.written()
-
-
-def build_operator(
-    given: str | GivenMatrix, dims: tuple[int, ...], parameters: Parameters, hermitian: bool = True
-) -> Matrix:
-    if isinstance(given, str):
-        return quantum.operator(given, dims, parameters, hermitian)
-    if given.size != np.prod(dims):
-        raise InputError(f"has {given.size} rows; {quantum.describe(dims)} need {np.prod(dims)}.")
-    return hermitian_part(given.matrix()) if hermitian else given.matrix()
-
-
-def hermitian_part(matrix: Matrix) -> Matrix:
-    """Refuses a matrix that is further from Hermitian than rounding explains."""
-    rows, columns, errors = operators.entries(matrix - operators.adjoint(matrix))
-    if abs(errors).max(initial=0) > 1e-13 * abs(matrix).max():
-        row, column = rows[abs(errors).argmax()], columns[abs(errors).argmax()]
-        raise InputError(
-            f"is not Hermitian: entry [{row}][{column}] is {matrix[row, column]:.15g}, "
-            f"and [{column}][{row}] is {matrix[column, row]:.15g}."
-        )
-    return (matrix + operators.adjoint(matrix)) / 2
 
 
 def _form(**properties: Any) -> dict[str, Any]:

@@ -1,8 +1,6 @@
-"""The config's keys. Each is checked alone here; `experiments.build` checks them together."""
+"""The config's keys. Each is checked alone here; `problems.build` checks them together."""
 
-import re
 from functools import lru_cache
-from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -27,87 +25,14 @@ from lyapctl.config.fields import (
     choice,
     custom,
 )
+from lyapctl.config.hamiltonians import Hamiltonians
 from lyapctl.config.initial import InitialState
 from lyapctl.config.matrices import (
-    OPERATOR_SCHEMA,
-    GivenMatrix,
     Operator,
-    read_operator,
-    write_operator,
 )
 from lyapctl.config.measures import MeasureChoice
-from lyapctl.config.syntax import NAME, names_in, normalise
-from lyapctl.errors import InputError, quoted, under
-from lyapctl.storage.pulses import TIME_KEYS, Pulse, column_key, parse_csv
-
-
-def read_parameters(given: Any) -> dict[str, complex]:
-    """Parameters may use each other, in any order."""
-    if given is None or fields.is_none(given):
-        return {}
-    if not isinstance(given, dict):
-        raise InputError("must map names to numbers, as in {J: 0.5}.")
-    for name in given:
-        if not re.fullmatch(NAME, name) or name != normalise(name):
-            hint = "write a decimal comma as a point" if name.isdigit() else "start with a letter"
-            raise InputError(f"is not a usable, distinct name: {hint}.", (name,))
-    uses = {k: sorted(names_in(v) & given.keys()) for k, v in given.items() if isinstance(v, str)}
-    values: dict[str, complex] = {}
-    try:
-        for name in (*TopologicalSorter(uses).static_order(), *given.keys() - uses.keys()):
-            with under(name):
-                values[name] = fields.read_complex(given[name], values)
-    except CycleError as error:
-        raise InputError("is defined in terms of itself.", (error.args[1][0],)) from None
-    return {name: values[name] for name in given}
-
-
-def _read_controls(given: Any, info: ValidationInfo) -> Any:
-    if not isinstance(given, list | dict | np.ndarray) or not 0 < len(given) <= limits.CONTROLS:
-        raise InputError(
-            f"must be a list of 1 to {limits.CONTROLS} operators, as in [X0, X1], "
-            "or a mapping from names to operators."
-        )
-    if not isinstance(given, dict):
-        return fields.list_of(read_operator)(list(given), info)
-    controls = {}
-    taken = {"", *TIME_KEYS}
-    for name, operator in given.items():
-        with under(name):
-            if column_key(fields.read_name(name)) in taken:
-                raise InputError(
-                    "could not be told from another column of a pulse file. Rename it."
-                )
-            taken.add(column_key(name))
-            controls[fields.read_name(name)] = read_operator(operator, info)
-    return controls
-
-
-def _write_controls(controls: Any) -> Any:
-    if isinstance(controls, dict):
-        return {name: write_operator(operator) for name, operator in controls.items()}
-    return [write_operator(operator) for operator in controls]
-
-
-_CONTROLS_SCHEMA = {
-    "anyOf": [
-        array_schema(OPERATOR_SCHEMA),
-        {"type": "object", "additionalProperties": OPERATOR_SCHEMA},
-    ]
-}
-
-
-class Hamiltonians(Section):
-    drift: Operator = "0"
-    controls: Annotated[Any, *custom(_read_controls, _CONTROLS_SCHEMA, _write_controls)]
-
-    @property
-    def keyed_controls(self) -> dict[str | int, str | GivenMatrix]:
-        return self.controls if isinstance(self.controls, dict) else dict(enumerate(self.controls))
-
-    @property
-    def control_names(self) -> tuple[str, ...]:
-        return tuple(key if isinstance(key, str) else f"u{key}" for key in self.keyed_controls)
+from lyapctl.errors import InputError, quoted
+from lyapctl.storage.pulses import Pulse, parse_csv
 
 
 class Solver(Section):

@@ -8,7 +8,8 @@ from typing import Any
 from lyapctl.config import trees
 from lyapctl.config.axes import Sweep
 from lyapctl.config.document import parse_yaml
-from lyapctl.config.model import Settings, read_parameters
+from lyapctl.config.model import Settings
+from lyapctl.config.parameters import read_parameters
 from lyapctl.config.trees import Path
 from lyapctl.errors import InputError, Key, quoted, suggestion, under
 

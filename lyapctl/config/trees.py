@@ -9,8 +9,8 @@ import numpy as np
 from lyapctl.config.fields import keyword
 from lyapctl.config.initial import keyed_numbers
 from lyapctl.config.measures import KINDS
-from lyapctl.config.syntax import names_in, normalise
 from lyapctl.errors import InputError, quoted, under
+from lyapctl.expressions.syntax import names_in, normalise
 
 Path = tuple[str, ...]
 

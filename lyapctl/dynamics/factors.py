@@ -6,7 +6,8 @@ from lyapctl.arrays import Complexes
 from lyapctl.compiled.algebra import Svd, copy, decompose, inner, norm_squared, scale
 from lyapctl.compiled.lanes import Real, conj, kernel, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
-from lyapctl.compiled.routine import NoData, Routine, Signature
+from lyapctl.compiled.routine import NoData, Routine
+from lyapctl.compiled.signatures import Signature
 from lyapctl.dynamics.problem import Problem
 from lyapctl.physics.states import from_factors
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from lyapctl.compiled.algebra import clear
 from lyapctl.compiled.lanes import Real, dot, exp, kernel, maximum, minimum, where
 from lyapctl.compiled.memory import Buffer, Layout
-from lyapctl.compiled.routine import FLAG, Routine, Signature
+from lyapctl.compiled.routine import Routine
+from lyapctl.compiled.signatures import FLAG, Signature
 from lyapctl.dynamics.frame import Frame, rotate, turn_to
 from lyapctl.dynamics.generators import Generators, component
 from lyapctl.dynamics.problem import Feedback, Problem

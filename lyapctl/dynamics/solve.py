@@ -5,7 +5,8 @@ import numpy as np
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.queue import Queue, Seats
-from lyapctl.compiled.routine import Routine, Signature
+from lyapctl.compiled.routine import Routine
+from lyapctl.compiled.signatures import Signature
 from lyapctl.dynamics import course, recording
 from lyapctl.dynamics.adaptive import adaptive_stepper
 from lyapctl.dynamics.course import Course

@@ -11,7 +11,8 @@ import numpy as np
 from lyapctl.arrays import Integers, Reals
 from lyapctl.compiled.lanes import Real
 from lyapctl.compiled.memory import Layout
-from lyapctl.compiled.routine import FLAG, Routine, Signature
+from lyapctl.compiled.routine import Routine
+from lyapctl.compiled.signatures import FLAG, Signature
 
 Cut = tuple[int, ...]
 

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 from lyapctl.config.loader import load_config
 from lyapctl.errors import choose
-from lyapctl.experiments.examples import example
-from lyapctl.experiments.progress import Progress
-from lyapctl.experiments.sweeping import sweep_and_save
+from lyapctl.examples import example
 from lyapctl.paper import checks
 from lyapctl.paper.checks import Finding, Sweeps
+from lyapctl.progress import Progress
 from lyapctl.report.formats import as_latex, as_markdown
 from lyapctl.report.tables import make_table
 from lyapctl.storage.files import write_file
 from lyapctl.storage.sweeps import SweepResult
+from lyapctl.sweeps.sweeping import sweep_and_save
 
 
 class Item(NamedTuple):

@@ -1,0 +1,33 @@
+"""The configs that come with lyapctl."""
+
+from pathlib import Path
+
+from lyapctl.errors import InputError, quoted, suggestion
+
+_PACKAGE = Path(__file__).parent
+
+
+def examples() -> dict[str, Path]:
+    """A wheel carries configs/ inside the package; in a checkout it stands beside it."""
+    folder = (
+        _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+    )
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def example(name: str) -> Path:
+    found, name = examples(), name.removesuffix(".yaml")
+    if name not in found:
+        raise InputError(f"there is no example called {quoted(name)}. {suggestion(name, found)}")
+    return found[name]
+
+
+def headline(path: Path) -> str:
+    """An example's first line, which is a comment."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+
+
+def example_files(path: Path) -> list[Path]:
+    """An example, and any pulse file that it plays."""
+    text = path.read_text(encoding="utf-8")
+    return [path, *(pulse for pulse in path.parent.glob("*.csv") if f"pulse: {pulse.name}" in text)]

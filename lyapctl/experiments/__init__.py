@@ -1,1 +1,0 @@
-"""From a config to a result: single runs, sweeps and exported pulses."""

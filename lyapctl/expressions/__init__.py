@@ -1,0 +1,1 @@
+"""Text to numbers, operators and kets. It knows nothing of YAML or pydantic."""

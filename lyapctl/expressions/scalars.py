@@ -1,0 +1,117 @@
+"""Evaluates expressions over numbers and parameters."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lyapctl import limits
+from lyapctl.errors import InputError, quoted, suggestion
+from lyapctl.expressions.syntax import FUNCTIONS, Node, parse
+
+Parameters = Mapping[str, complex]
+CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "i": 1j, "j": 1j}
+_ARITHMETIC = {"+": np.add, "-": np.subtract, "/": np.divide, "**": np.power}
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float | complex)
+
+
+class Scalars:
+    """Subclasses add kinds of value by overriding `lookup` and `combine`."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.parameters = parameters
+
+    def evaluate(self, node: Node) -> Any:
+        match node.kind:
+            case "number":
+                digits = node.text.rstrip("ij")
+                return self.checked(float(digits) * (1 if digits == node.text else 1j), node)
+            case "name" | "ket":
+                return self.lookup(node)
+            case "call":
+                return self.call(FUNCTIONS[node.symbols[0]], node, self.evaluate(node.parts[0]))
+            case "adjoint":
+                value = self.evaluate(node.parts[0])
+                is_operator = getattr(value, "ndim", 0) == 2
+                return value.conj().T if is_operator else self.call(np.conj, node, value)
+            case "power":
+                base, exponent = map(self.evaluate, node.parts)
+                return self.combine("**", base, exponent, node)
+        return self.chain(node)
+
+    def chain(self, node: Node) -> Any:
+        total = self.evaluate(node.parts[0])
+        if node.symbols[0] == "-":
+            total = -total
+        for before, symbol, part in zip(
+            node.symbols, node.symbols[1:], node.parts[1:], strict=False
+        ):
+            value = self.evaluate(part)
+            if (before, symbol) == ("/", "") and is_number(value):
+                raise InputError(
+                    f"is ambiguous in {quoted(node.text)}: use brackets, or a * before {part.text}."
+                )
+            total = self.combine(symbol, total, value, node)
+        return total
+
+    def lookup(self, node: Node) -> Any:
+        if node.text in self.parameters:
+            return self.parameters[node.text]
+        if node.text in CONSTANTS:
+            return CONSTANTS[node.text]
+        if node.text in FUNCTIONS:
+            raise InputError(f"needs brackets after {node.text}, as in {node.text}(2).")
+        raise InputError(f"uses {quoted(node.text)}, which is not known here. {self.advice(node)}")
+
+    def advice(self, node: Node) -> str:
+        otherwise = "Define it under parameters, or write a number."
+        return suggestion(node.text, [*self.parameters, *FUNCTIONS, "pi"], otherwise)
+
+    def combine(self, symbol: str, left: Any, right: Any, node: Node) -> Any:
+        return self.call(_ARITHMETIC.get(symbol, np.multiply), node, left, right)
+
+    def call(self, function: Any, node: Node, *operands: Any) -> Any:
+        if not all(map(is_number, operands)):
+            raise InputError(f"has {quoted(node.text)}, which can be done only with numbers.")
+        with np.errstate(all="ignore"):
+            value = function(*operands)
+            if np.isnan(value):  # such as the root of a negative number
+                value = function(*map(complex, operands))
+        return self.checked(value.item(), node)
+
+    def checked(self, value: complex, node: Node) -> complex:
+        if not abs(value.real) + abs(value.imag) <= limits.MAGNITUDE:
+            raise InputError(
+                f"has {quoted(node.text)}, which is undefined or above the limit of "
+                f"{limits.MAGNITUDE:g}."
+            )
+        return value if value.imag else value.real
+
+
+def number(text: str, parameters: Parameters) -> complex:
+    value: complex = Scalars(parameters).evaluate(parse(text))
+    return value
+
+
+class _Curves(Scalars):
+    """Also takes a variable, which may be an array or anything else that NumPy's functions take."""
+
+    def call(self, function: Any, node: Node, *operands: Any) -> Any:
+        if all(map(is_number, operands)):
+            return super().call(function, node, *operands)
+        return function(*operands)
+
+
+def curve(text: str, parameters: Parameters) -> Callable[[Any], Any]:
+    """The expression as a function of x."""
+    node = parse(text)
+
+    def of(x: Any) -> Any:
+        variable: Any = np.asarray(x) if is_number(x) else x  # so that NaN passes through
+        return _Curves({**parameters, "x": variable}).evaluate(node)
+
+    return of

@@ -1,0 +1,1 @@
+"""Checked settings to a system, a start, a measure, limits and a drive."""

@@ -1,0 +1,1 @@
+"""One run: its outcome, its verdict and what is made from it."""

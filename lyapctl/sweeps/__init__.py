@@ -1,0 +1,1 @@
+"""Many runs: the grid, its batches and the workers that compute them."""
