@@ -1,10 +1,26 @@
 """The configs that come with lyapctl."""
 
+import fnmatch
 from pathlib import Path
 
 from lyapctl.errors import InputError, quoted, suggestion
 
 _PACKAGE = Path(__file__).parent
+# Shell patterns, in the order that `lyapctl init` lists them.
+_GROUPS = {
+    "First steps": ("bell", "local_bell", "ghz", "mems", "gains"),
+    "Laboratory problems": ("transmons*",),
+    "The most entangled states": ("ame*",),
+    "The paper's tables and figures": ("table*", "fig*"),
+}
+
+
+def groups() -> dict[str, list[Path]]:
+    found = examples()
+    return {
+        title: [found[name] for pattern in patterns for name in fnmatch.filter(found, pattern)]
+        for title, patterns in _GROUPS.items()
+    }
 
 
 def examples() -> dict[str, Path]:

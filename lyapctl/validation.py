@@ -4,7 +4,7 @@ import math
 
 from lyapctl.config.loader import Config, as_stored, settings_of
 from lyapctl.expressions.quantum import describe
-from lyapctl.runs import advice
+from lyapctl.runs import notes
 from lyapctl.runs.preparation import prepare
 from lyapctl.sweeps.grid import Grid
 
@@ -12,11 +12,11 @@ from lyapctl.sweeps.grid import Grid
 def validate(config: Config) -> tuple[str, list[str]]:
     """A line on what the config describes, and any warnings."""
     settings, experiment = settings_of(config), prepare(config)
-    problem, warnings = experiment.template, advice.warnings(settings, experiment)
-    controls, bound = problem.gain.size, problem.bound[0]
+    problem, warnings = experiment.template, notes.warnings(settings, experiment)
+    controls, bound = problem.system.controls, problem.goal.bound[0]
     facts = [
-        describe(problem.measure.space.dims),
-        "a mixed state" if problem.measure.space.mixed else "a ket",
+        describe(experiment.space.dims),
+        "a mixed state" if experiment.space.mixed else "a ket",
         f"{controls} control{'s' * (controls > 1)}",
         f"{settings.measure.kind} with "
         + (f"bound {bound:.9g}" if not math.isnan(bound) else "no known bound"),

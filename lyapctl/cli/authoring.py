@@ -31,12 +31,12 @@ def init(
     force: Annotated[bool, Option("--force", help="Replace a file of the same name.")] = False,
 ) -> None:
     """Write a bundled example config into this folder."""
-    from lyapctl.examples import example, example_files, examples, headline
+    from lyapctl.examples import example, example_files, groups, headline
     from lyapctl.storage.files import write_file
 
     if name is None:
-        for each, path in examples().items():
-            print(f"{each:<22}{headline(path)}")
+        for title, paths in groups().items():
+            print(f"{title}:", *(f"  {path.stem:<22}{headline(path)}" for path in paths), sep="\n")
         return
     source = example(name)
     files = {Path(path.name): path.read_bytes() for path in example_files(source)}

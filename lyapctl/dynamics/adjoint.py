@@ -50,22 +50,24 @@ class PulseScorer:
     """Scores pulses for a one-point problem. No field may exceed `largest`, (s, m), in size."""
 
     def __init__(self, problem: Problem, largest: Reals) -> None:
-        assert problem.edges is not None
+        assert problem.drive.edges is not None
         layout = Layout(width=1, specialised=False)
         shape, size = problem.initial.shape[1:], problem.initial.size
-        generators = Generators.of(problem.hamiltonians, shape[1], layout, problem.dissipator)
+        generators = Generators.of(
+            problem.system.hamiltonians, shape[1], layout, problem.system.dissipator
+        )
         norms, durations = (
-            generator_norms(problem.hamiltonians, problem.dissipator)[0],
-            np.diff(problem.edges),
+            generator_norms(problem.system.hamiltonians, problem.system.dissipator)[0],
+            np.diff(problem.drive.edges),
         )
         most_pieces = int(((norms[0] + largest @ norms[1:]) * durations).max() / REACH) + 2
         self._pulse, self._gradient = np.zeros((2, *largest.shape))
         self._readings = np.zeros(2)
         data = _Adjoint(
-            measure=problem.measure.routine(layout, problem.least_eigenvalue),
+            measure=problem.goal.measure.routine(layout, problem.goal.least_eigenvalue),
             factoring=factoring(problem, layout, _EIGENVALUE_FLOOR),
             exponential=Exponential.of(generators, size, layout),
-            noisy=problem.dissipator is not None,
+            noisy=problem.system.noisy,
             durations=layout.shared(durations),
             pulse=layout.shared(self._pulse, fixed=False),
             initial=layout.per_point(carried_state(problem)),

@@ -18,7 +18,7 @@ from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.queue import Queue, seat, store
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.law import KICKING, STEERING
-from lyapctl.dynamics.problem import Watch
+from lyapctl.dynamics.watch import Watch
 
 TOTALS = range(11)
 TIME, STEPS, KICKED, PEAK, ENERGY, GOAL_TIME, FALL, CHANGE, LATE_CHANGE, LATEST, BEST = TOTALS

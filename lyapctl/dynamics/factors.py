@@ -16,7 +16,7 @@ _ROUNDING = 1e-15  # an eigenvalue of ρ below this is rounding error
 
 def carried_state(problem: Problem) -> Complexes:
     """The initial states as a stepper carries them in the laboratory: W, or ρ under noise."""
-    return problem.initial if problem.dissipator is None else from_factors(problem.initial)
+    return problem.initial if not problem.system.noisy else from_factors(problem.initial)
 
 
 def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
@@ -27,7 +27,7 @@ def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
     size, columns = problem.initial.shape[1:]
     state = layout.scratch(size, columns).type
     signature = Signature((state, state), layout.real)
-    if problem.dissipator is None:
+    if not problem.system.noisy:
         return Routine(normalise, NoData(), signature)
     return Routine(factorise, _Eigen(Svd.of_size(layout, size, size), floor), signature)
 

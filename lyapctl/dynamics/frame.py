@@ -8,7 +8,7 @@ from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.compiled.algebra import clear, phase
 from lyapctl.compiled.lanes import Real, conj, kernel, where
 from lyapctl.compiled.memory import Buffer, Layout
-from lyapctl.dynamics.problem import Problem
+from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.physics.operators import OperatorStack
 
 
@@ -21,16 +21,18 @@ class Frame(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, layout: Layout) -> "Frame":
-        size = problem.hamiltonians.size
-        if problem.pulse is None:
-            energies, eigenvectors = _diagonalise(problem.hamiltonians, problem.bias)
+        hamiltonians, drive = problem.system.hamiltonians, problem.drive
+        size, reference_time = hamiltonians.size, np.zeros(1)
+        if isinstance(drive, Feedback):
+            energies, eigenvectors = _diagonalise(hamiltonians, drive.bias)
+            reference_time = drive.horizon * drive.readout
         else:  # no law, so no frame but the laboratory's
             energies, eigenvectors = np.zeros((1, size)), np.zeros((1, 0, size), complex)
         return cls(
             energies=layout.per_point(energies),
             twins=layout.shared(_twins(energies)),
             eigenvectors=layout.per_point(eigenvectors, fixed=False),
-            reference_time=layout.per_point(problem.horizon * problem.readout),
+            reference_time=layout.per_point(reference_time),
             phases=layout.scratch(size),
         )
 

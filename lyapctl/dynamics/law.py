@@ -6,23 +6,22 @@ from lyapctl.compiled.algebra import clear
 from lyapctl.compiled.lanes import Real, dot, exp, kernel, maximum, minimum, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
-from lyapctl.compiled.signatures import FLAG, Signature
 from lyapctl.dynamics.frame import Frame, rotate, turn_to
 from lyapctl.dynamics.generators import Generators, component
-from lyapctl.dynamics.problem import Feedback, Problem
+from lyapctl.dynamics.problem import Feedback, Problem, Response
 
 # A signal below this, relative to its control's norm, counts as zero. Otherwise rounding error
 # would decide whether, and which way, a state leaves an unstable equilibrium.
 _SILENCE = 1e-12
 STEERING, KICKING = range(2)  # places in `switches`
-_LINEAR, _TANH = int(Feedback.LINEAR), int(Feedback.TANH)
+_LINEAR, _TANH = int(Response.LINEAR), int(Response.TANH)
 
 
 class Law(NamedTuple):
     measure: Routine
     frame: Frame
     generators: Generators  # of the closed system
-    feedback: int
+    response: int
     gain: Buffer
     bias: Buffer
     limit: Buffer
@@ -36,30 +35,25 @@ class Law(NamedTuple):
     pushes: Buffer  # G_k on the laboratory state
 
     @classmethod
-    def of(cls, problem: Problem, layout: Layout) -> "Law":
+    def of(cls, problem: Problem, feedback: Feedback, measure: Routine, layout: Layout) -> "Law":
         shape = problem.initial.shape[1:]
         return cls(
-            measure=problem.measure.routine(layout, problem.least_eigenvalue),
+            measure=measure,
             frame=Frame.of(problem, layout),
-            generators=Generators.of(problem.hamiltonians, shape[1], layout),
-            feedback=problem.feedback,
-            gain=layout.per_point(problem.gain, fixed=False),
-            bias=layout.per_point(problem.bias, fixed=False),
-            limit=layout.per_point(problem.limit, fixed=False),
-            kick=layout.per_point(problem.kick, fixed=False),
-            kick_rate=layout.per_point(1 / problem.kick_time),
+            generators=Generators.of(problem.system.hamiltonians, shape[1], layout),
+            response=feedback.response,
+            gain=layout.per_point(feedback.gain, fixed=False),
+            bias=layout.per_point(feedback.bias, fixed=False),
+            limit=layout.per_point(problem.limits.upper, fixed=False),
+            kick=layout.per_point(feedback.kick, fixed=False),
+            kick_rate=layout.per_point(1 / feedback.kick_time),
             switches=layout.scratch(2, dtype=float),
-            signals=layout.scratch(problem.gain.shape[1], dtype=float, fixed=False),
+            signals=layout.scratch(problem.system.controls, dtype=float, fixed=False),
             gradient=layout.scratch(*shape),
             lab_state=layout.scratch(*shape),
             lab_vector=layout.scratch(*shape),
-            pushes=layout.scratch(problem.gain.shape[1], *shape, fixed=False),
+            pushes=layout.scratch(problem.system.controls, *shape, fixed=False),
         )
-
-    def equation_signature(self, layout: Layout) -> Signature:
-        """An equation fills `slope` and `fields`, as `steer` does, and gives the objective."""
-        state = self.gradient.type
-        return Signature((layout.real, state, state, self.signals.type, FLAG), layout.real)
 
 
 @kernel
@@ -97,9 +91,9 @@ def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, wa
 def _response(law: Law, k: int) -> Real:
     signal: Real = law.signals[k]
     linear: Real = law.gain[k] * signal
-    if law.feedback == _LINEAR:
+    if law.response == _LINEAR:
         return linear
     room: Real = where(signal < 0.0, -law.limit[k], law.limit[k]) - law.bias[k]
-    if law.feedback == _TANH:
+    if law.response == _TANH:
         return room * (1.0 - 2.0 / (exp(2.0 * abs(linear) / maximum(abs(room), 1e-300)) + 1.0))
     return where(signal == 0.0, 0.0, room)

@@ -22,7 +22,7 @@ from lyapctl.dynamics.course import (
 )
 from lyapctl.dynamics.exponential import Exponential, count_pieces, propagate
 from lyapctl.dynamics.generators import Generators
-from lyapctl.dynamics.problem import Problem
+from lyapctl.dynamics.problem import Playback, Problem
 
 
 class _Stepper(NamedTuple):
@@ -38,13 +38,13 @@ class _Stepper(NamedTuple):
 def slotted_stepper(
     problem: Problem, course: Course, generators: Generators, amplitudes: Buffer, layout: Layout
 ) -> Routine:
-    assert problem.edges is not None
-    controls = problem.gain.shape[1]
-    pulse = np.zeros((0, controls)) if problem.pulse is None else problem.pulse
+    assert problem.drive.edges is not None
+    controls, drive = problem.system.controls, problem.drive
+    pulse = drive.amplitudes if isinstance(drive, Playback) else np.zeros((0, controls))
     data = _Stepper(
         course=course,
         exponential=Exponential.of(generators, problem.initial[0].size, layout),
-        edges=layout.shared(problem.edges, fixed=False),
+        edges=layout.shared(problem.drive.edges, fixed=False),
         pulse=layout.shared(pulse, fixed=False),
         held=layout.scratch(controls, dtype=float, fixed=False),
         spare=layout.scratch(*course.state.shape),

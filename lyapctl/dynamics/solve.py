@@ -1,60 +1,81 @@
 """Wires the start, equation, stepper and recording together for a problem, and runs them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.queue import Queue, Seats
 from lyapctl.compiled.routine import Routine
-from lyapctl.compiled.signatures import Signature
+from lyapctl.compiled.signatures import FLAG, Signature
 from lyapctl.dynamics import course, recording
 from lyapctl.dynamics.adaptive import adaptive_stepper
 from lyapctl.dynamics.course import Course
 from lyapctl.dynamics.factors import carried_state, factoring
+from lyapctl.dynamics.frame import Frame
 from lyapctl.dynamics.generators import Generators
 from lyapctl.dynamics.laboratory import Laboratory, steer_in_laboratory
 from lyapctl.dynamics.law import Law, steer
-from lyapctl.dynamics.problem import Problem, Solution, Watch
+from lyapctl.dynamics.playback import Observer, begin_playing, observe
+from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.dynamics.recording import Recording, Samples, record
 from lyapctl.dynamics.slotted import slotted_stepper
+from lyapctl.dynamics.solution import Solution, Totals
 from lyapctl.dynamics.start import Start, begin
+from lyapctl.dynamics.watch import Watch
 from lyapctl.physics.states import from_factors
 
 
 def solve(problem: Problem, watch: Watch) -> Solution:
-    loop = _Loop(problem)
-    parts = loop.course(watch)
-    amplitudes = None
-    if problem.edges is None:
+    loop, edges = _Loop(problem), problem.drive.edges
+    parts, amplitudes = loop.course(watch), None
+    if edges is None:
         adaptive_stepper(parts, loop.layout).run()
     else:
-        output = loop.output(len(problem.edges) - 1, problem.gain.shape[1])
+        output = loop.output(len(edges) - 1, problem.system.controls)
         slotted_stepper(problem, parts, loop.generators, output, loop.layout).run()
         amplitudes = output.memory
     return _solution(problem, loop.samples, parts.results.memory[:, 0].T, amplitudes)
 
 
+class _Driving(NamedTuple):
+    """The parts that differ between feedback and a pulse."""
+
+    start: Routine
+    equation: Routine
+    frame: Frame
+    switches: Buffer
+    kick_time: Buffer
+    stop_early: bool
+
+
 class _Loop:
-    """Everything about a closed loop but its stepper."""
+    """Everything about a run but its stepper."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.shape = problem, problem.initial.shape[1:]
         self.layout = layout = Layout.suiting(self.shape[0])
-        self.law = Law.of(problem, layout)
-        self.steer = Routine(steer, self.law, self.law.equation_signature(layout))
+        self.measure = problem.goal.measure.routine(layout, problem.goal.least_eigenvalue)
         self.factoring = factoring(problem, layout)
         self.seats = Seats.of(layout)
         # A converged state stands still in the rotating frame, unless noise moves it anyway.
-        self.in_laboratory = problem.edges is not None or problem.dissipator is not None
-        self.generators = self.law.generators
-        if noise := problem.dissipator:
-            self.generators = Generators.of(problem.hamiltonians, self.shape[1], layout, noise)
+        self.in_laboratory = problem.drive.edges is not None or problem.system.noisy
+        system, samples = problem.system, problem.solver.samples
+        self.generators = Generators.of(
+            system.hamiltonians, self.shape[1], layout, system.dissipator
+        )
         self.samples = Samples(
-            factors=self.output(problem.samples, *self.shape, dtype=complex),
-            controls=self.output(problem.samples, problem.gain.shape[1]),
-            readings=self.output(problem.samples, len(recording.READINGS)),
+            factors=self.output(samples, *self.shape, dtype=complex),
+            controls=self.output(samples, system.controls),
+            readings=self.output(samples, len(recording.READINGS)),
             last_steered=self.output(1, *self.shape, dtype=complex),
         )
+        state, fields, real = self._state().type, self._fields().type, layout.real
+        self.starting = Signature((state, layout.mask), real)
+        # An equation fills a slope and the fields, as `steer` does, and gives the objective.
+        self.equation = Signature((real, state, state, fields, FLAG), real)
+        self.recording = Signature((real, state, fields, real, layout.mask))
 
     def output(self, *shape: int, dtype: type = float) -> Buffer:
         """A row for each point, NaN until it is written."""
@@ -62,20 +83,21 @@ class _Loop:
         return self.layout.shared(np.full((points, *shape), np.nan, dtype), fixed=False)
 
     def course(self, watch: Watch) -> Course:
-        problem, layout = self.problem, self.layout
+        problem, layout, drive = self.problem, self.layout, self.problem.drive
+        driving = self._steered(drive) if isinstance(drive, Feedback) else self._played()
         return Course(
-            start=self._start(),
-            equation=self._equation_in_laboratory() if self.in_laboratory else self.steer,
-            record=self._recording(),
-            samples=problem.samples,
-            max_steps=float(problem.max_steps),
-            stop_early=problem.stop_early,
-            horizon=layout.per_point(problem.horizon),
-            tolerance=layout.per_point(problem.tolerance),
-            bound=layout.per_point(problem.bound),
-            max_gap=layout.per_point(problem.max_gap),
-            kick_time=layout.per_point(problem.kick_time),
-            switches=self.law.switches,
+            start=driving.start,
+            equation=driving.equation,
+            record=self._recording(driving.frame),
+            samples=problem.solver.samples,
+            max_steps=float(problem.solver.max_steps),
+            stop_early=driving.stop_early,
+            horizon=layout.per_point(drive.horizon),
+            tolerance=layout.per_point(problem.solver.tolerance),
+            bound=layout.per_point(problem.goal.bound),
+            max_gap=layout.per_point(problem.goal.max_gap),
+            kick_time=driving.kick_time,
+            switches=driving.switches,
             watch=layout.shared(watch.cells),
             state=self._state(),
             fields=self._fields(),
@@ -88,46 +110,65 @@ class _Loop:
         return self.layout.scratch(*self.shape)
 
     def _fields(self) -> Buffer:
-        return self.layout.scratch(self.problem.gain.shape[1], dtype=float, fixed=False)
+        return self.layout.scratch(self.problem.system.controls, dtype=float, fixed=False)
 
-    def _start(self) -> Routine:
+    def _steered(self, feedback: Feedback) -> _Driving:
         problem, layout = self.problem, self.layout
-        data = Start(
-            law=self.law,
-            steer=self.steer,
+        law = Law.of(problem, feedback, self.measure, layout)
+        steering = equation = Routine(steer, law, self.equation)
+        if self.in_laboratory:
+            parts = steering, self.factoring, law.frame, self.generators
+            laboratory = Laboratory(*parts, self._state(), self._state())
+            equation = Routine(steer_in_laboratory, laboratory, self.equation)
+        start = Start(
+            law=law,
+            steer=steering,
             in_laboratory=self.in_laboratory,
             factor=layout.per_point(problem.initial),
             initial=layout.per_point(carried_state(problem)),
-            horizon=layout.per_point(problem.horizon),
-            goal=layout.per_point(problem.bound - problem.max_gap),
+            horizon=layout.per_point(feedback.horizon),
+            goal=layout.per_point(problem.goal.bound - problem.goal.max_gap),
             steered=self._state(),
             slope=self._state(),
             trial=self._state(),
             fields=self._fields(),
         )
-        return Routine(begin, data, Signature((data.steered.type, layout.mask), layout.real))
+        return _Driving(
+            start=Routine(begin, start, self.starting),
+            equation=equation,
+            frame=law.frame,
+            switches=law.switches,
+            kick_time=layout.per_point(feedback.kick_time),
+            stop_early=feedback.stop_early,
+        )
 
-    def _equation_in_laboratory(self) -> Routine:
-        parts = self.steer, self.factoring, self.law.frame, self.generators
-        data = Laboratory(*parts, self._state(), self._state())
-        return Routine(steer_in_laboratory, data, self.steer.signature)
-
-    def _recording(self) -> Routine:
+    def _played(self) -> _Driving:
         layout = self.layout
+        initial = layout.per_point(carried_state(self.problem))
+        observer = Observer(self.measure, self.factoring, initial, self._state(), self._state())
+        return _Driving(
+            start=Routine(begin_playing, observer, self.starting),
+            equation=Routine(observe, observer, self.equation),
+            frame=Frame.of(self.problem, layout),
+            switches=layout.scratch(2, dtype=float),
+            kick_time=layout.scratch(1, dtype=float),
+            stop_early=False,
+        )
+
+    def _recording(self, frame: Frame) -> Routine:
         data = Recording(
-            measure=self.law.measure,
+            measure=self.measure,
             factoring=self.factoring,
-            frame=self.law.frame,
+            frame=frame,
             in_laboratory=self.in_laboratory,
             seats=self.seats,
             lab=self._state(),
             steered=self._state(),
             gradient=self._state(),
-            readings=layout.scratch(len(recording.READINGS), dtype=float),
+            readings=self.layout.scratch(len(recording.READINGS), dtype=float),
             samples=self.samples,
         )
-        arguments = layout.real, data.lab.type, self.law.signals.type, layout.real, layout.mask
-        return Routine(record, data, Signature(arguments))
+        return Routine(record, data, self.recording)
 
 
 def _solution(
@@ -135,32 +176,34 @@ def _solution(
 ) -> Solution:
     factors, controls, readings, last_steered = (each.memory for each in samples)
     states, readings = from_factors(factors), np.moveaxis(readings, -1, 0)
-    last_steered[totals[course.TIME] < problem.horizon] = np.nan
-    shares = np.arange(problem.samples) / (problem.samples - 1)
+    last_steered[totals[course.TIME] < problem.drive.horizon] = np.nan
+    shares = np.arange(problem.solver.samples) / (problem.solver.samples - 1)
     return Solution(
-        time=np.broadcast_to(problem.horizon[:, None] * shares, readings[0].shape),
+        time=np.broadcast_to(problem.drive.horizon[:, None] * shares, readings[0].shape),
         state=states,
         controls=controls,
         entanglement=readings[recording.ENTANGLEMENT],
         objective=readings[recording.OBJECTIVE],
         final_steered_state=from_factors(last_steered[:, 0]),
         amplitudes=amplitudes,
-        time_reached=totals[course.TIME],
-        steps=totals[course.STEPS],
-        kicked=totals[course.KICKED],
-        peak_amplitude=np.fmax(totals[course.PEAK], _worst(controls)),
-        pulse_energy=totals[course.ENERGY],
-        time_to_goal=totals[course.GOAL_TIME],
-        objective_fall=totals[course.FALL],
         change=totals[course.CHANGE],
         late_change=totals[course.LATE_CHANGE],
-        norm_drift=_worst(readings[recording.TRACE] - 1),
-        spectrum_drift=_spectrum_drift(problem, states),
+        totals=Totals(
+            time_reached=totals[course.TIME],
+            steps=totals[course.STEPS],
+            kicked=totals[course.KICKED],
+            peak_amplitude=np.fmax(totals[course.PEAK], _worst(controls)),
+            pulse_energy=totals[course.ENERGY],
+            time_to_goal=totals[course.GOAL_TIME],
+            objective_fall=totals[course.FALL],
+            norm_drift=_worst(readings[recording.TRACE] - 1),
+            spectrum_drift=_spectrum_drift(problem, states),
+        ),
     )
 
 
 def _spectrum_drift(problem: Problem, states: Complexes) -> Reals:
-    if problem.dissipator is not None:
+    if problem.system.noisy:
         return np.full(len(states), np.nan)
     if states.ndim == 3:
         return np.zeros(len(states))

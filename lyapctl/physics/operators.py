@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from lyapctl.arrays import Complexes, Integers, Reals
+from lyapctl.arrays import Complexes, Integers
+from lyapctl.batching import Batched, PointComplexes, PointReals
 
 # A NumPy array up to DENSE_UP_TO rows and a SciPy sparse array beyond; both take + − @ conj T.
 Matrix: TypeAlias = Any
@@ -81,21 +82,20 @@ def dissipator(jumps: Sequence[Matrix], size: int) -> Matrix:
     return total
 
 
-@dataclass(frozen=True)
-class OperatorStack:
+@dataclass(frozen=True, eq=False)
+class OperatorStack(Batched):
     """Several sparse operators for a batch of points that share one pattern of entries.
 
-    Operator k owns entries starts[k]:starts[k + 1]. The first axis of `values`, `norms` and
-    `spreads` runs over points, or has length 1 if all points agree.
+    Operator k owns entries starts[k]:starts[k + 1].
     """
 
     size: int
     starts: Integers
     rows: Integers
     columns: Integers
-    values: Complexes
-    norms: Reals  # upper bounds on the spectral norms
-    spreads: Reals  # standard deviations of the eigenvalues
+    values: PointComplexes
+    norms: PointReals  # upper bounds on the spectral norms
+    spreads: PointReals  # standard deviations of the eigenvalues
 
     @classmethod
     @np.errstate(over="ignore", invalid="ignore")  # a vast dissipator's spread is never used
@@ -120,10 +120,6 @@ class OperatorStack:
         """The operator that each entry belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
-    @property
-    def pattern(self) -> bytes:
-        return self.starts.tobytes() + self.rows.tobytes() + self.columns.tobytes()
-
     def is_diagonal(self, count: int) -> bool:
         """Whether the first `count` operators are."""
         end = self.starts[count]
@@ -134,17 +130,6 @@ class OperatorStack:
         matrices = np.zeros((len(self), self.size, self.size), complex)
         matrices[self.owners, self.rows, self.columns] = self.values[0]
         return matrices
-
-    @staticmethod
-    def joined(stacks: Sequence["OperatorStack"], counts: Sequence[int]) -> "OperatorStack":
-        """The batch in which each of these one-point stacks, of one pattern, serves some points."""
-        if all(stack is stacks[0] for stack in stacks):
-            return stacks[0]
-        repeated: dict[str, Any] = {
-            name: np.repeat(np.concatenate([getattr(each, name) for each in stacks]), counts, 0)
-            for name in ("values", "norms", "spreads")
-        }
-        return replace(stacks[0], **repeated)
 
     def couples(self, dims: tuple[int, ...], cut: Sequence[int]) -> bool:
         """Whether any operator is more than a sum of terms on the two sides of the cut."""

@@ -1,29 +1,54 @@
 """The parts of a problem that decide its fields: the law and its scales, or a pulse to play."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from lyapctl import limits
-from lyapctl.arrays import Reals
+from lyapctl.arrays import Integers, Reals
 from lyapctl.config.model import Settings
-from lyapctl.dynamics.problem import Feedback
+from lyapctl.dynamics.problem import Drive, Feedback, Limits, Playback, Response
 from lyapctl.errors import InputError, under
 from lyapctl.physics.operators import OperatorStack
+from lyapctl.physics.seeds import Purpose, uniform
 from lyapctl.problems.sites import site_dimensions
 
 _KICK_ANGLE = 0.3  # the most that kick amplitude × duration may be; it turns the state by half that
 _KICK_SHARE = 1 / 20  # the most of the horizon that the kick may take
 
 
-def steered(settings: Settings, hamiltonians: OperatorStack) -> tuple[dict[str, Any], Reals]:
-    """Fields of a `Problem` under feedback, and the range of its random bias."""
+def limits_of(settings: Settings) -> Limits:
+    return Limits(per_control(settings, "max_amplitude", settings.max_amplitude, np.inf))
+
+
+def drive_of(settings: Settings, hamiltonians: OperatorStack, allowed: Limits) -> Drive:
+    if settings.pulse is None:
+        return _feedback(settings, hamiltonians, allowed)
+    with under("pulse"):
+        amplitudes = settings.pulse.for_controls(settings.hamiltonians.control_names)
+    return Playback(settings.pulse.edges, amplitudes)
+
+
+def drawn(feedback: Feedback, seeds: Integers) -> Feedback:
+    """With each seed's own bias and kick."""
+
+    def within(ranges: Reals, purpose: Purpose, least: float) -> Reals:
+        """Of either sign, and from `least` to 1 times the range in size."""
+        if not ranges.any():
+            return ranges
+        draws = 2 * uniform(seeds, purpose, ranges.shape[1]) - 1
+        return np.asarray(ranges * (least * np.sign(draws) + (1 - least) * draws))
+
+    bias = feedback.bias + within(feedback.bias_range, Purpose.BIAS, least=0)
+    return replace(feedback, bias=bias, kick=within(feedback.kick, Purpose.KICK, least=0.5))
+
+
+def _feedback(settings: Settings, hamiltonians: OperatorStack, allowed: Limits) -> Feedback:
     assert settings.horizon is not None
     _check_needs(settings)
-    horizon, controls = settings.horizon, len(hamiltonians) - 1
-    limit = per_control(settings, "max_amplitude", np.inf)
-    bias = per_control(settings, "bias", 0.0)
+    horizon, controls, limit = settings.horizon, len(hamiltonians) - 1, allowed.upper
+    bias = per_control(settings, "bias", settings.bias, 0.0)
     for k in np.flatnonzero(abs(bias) > limit)[:1]:
         raise InputError(f"is beyond max_amplitude, {limit[0, k]:g}.", ("bias", int(k)))
 
@@ -33,20 +58,18 @@ def steered(settings: Settings, hamiltonians: OperatorStack) -> tuple[dict[str, 
     bonds = len(site_dimensions(settings)) - 1
     rate = spreads[0, 0] / math.sqrt(bonds) or 1 / (_KICK_SHARE * horizon)
     kick_time = max(min(1 / rate, _KICK_SHARE * horizon), min(settings.slot or 0, horizon))
-    fields = {
-        "feedback": Feedback[settings.feedback.upper()],
-        "readout": settings.frame == "readout",
-        "stop_early": settings.stop_early,
-        "edges": None if settings.slot is None else slot_edges(horizon, settings.slot),
-        "pulse": None,
-        "horizon": np.array([horizon]),
-        "gain": per_control(settings, "gain", 0.0),
-        "limit": limit,
-        "bias": bias,
-        "kick": per_unit * _KICK_ANGLE / kick_time * (settings.kick == "auto"),
-        "kick_time": np.array([kick_time]),
-    }
-    return fields, np.minimum(rate * per_unit, limit / 2) * (settings.bias == "auto")
+    return Feedback(
+        response=Response[settings.feedback.upper()],
+        readout=settings.frame == "readout",
+        stop_early=settings.stop_early,
+        edges=None if settings.slot is None else slot_edges(horizon, settings.slot),
+        horizon=np.array([horizon]),
+        gain=per_control(settings, "gain", settings.gain, 0.0),
+        bias=bias,
+        bias_range=np.minimum(rate * per_unit, limit / 2) * (settings.bias == "auto"),
+        kick=per_unit * _KICK_ANGLE / kick_time * (settings.kick == "auto"),
+        kick_time=np.array([kick_time]),
+    )
 
 
 def _check_needs(settings: Settings) -> None:
@@ -58,25 +81,9 @@ def _check_needs(settings: Settings) -> None:
         raise InputError("needs slot, the time for which each field is held.", ("refine",))
 
 
-def played(settings: Settings, hamiltonians: OperatorStack) -> tuple[dict[str, Any], Reals]:
-    with under("pulse"):
-        amplitudes = settings.pulse.for_controls(settings.hamiltonians.control_names)
-    fields = open_loop(settings.pulse.edges, amplitudes)
-    return fields, fields["bias"]
-
-
-def open_loop(edges: Reals, amplitudes: Reals) -> dict[str, Any]:
-    """Fields of a `Problem` that plays a pulse, with no law."""
-    zeros = np.zeros((1, amplitudes.shape[1]))
-    no_law = {"feedback": Feedback.LINEAR, "readout": True, "stop_early": False}
-    no_fields = {"gain": zeros, "limit": zeros + np.inf, "bias": zeros, "kick": zeros}
-    timing = {"edges": edges, "horizon": edges[-1:], "kick_time": edges[-1:]}
-    return no_law | no_fields | timing | {"pulse": amplitudes}
-
-
-def per_control(settings: Settings, key: str, default: float) -> Reals:
+def per_control(settings: Settings, key: str, given: object, default: float) -> Reals:
     """A key's value as a (1, m) array."""
-    given, controls = getattr(settings, key), len(settings.hamiltonians.controls)
+    controls = len(settings.hamiltonians.controls)
     if not isinstance(given, tuple):
         return np.full((1, controls), given if isinstance(given, float) else default)
     if len(given) != controls:

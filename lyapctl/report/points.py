@@ -9,22 +9,19 @@ import numpy as np
 from lyapctl.errors import InputError
 from lyapctl.physics.states import BELL_FIDELITY, BELL_NAMES, bell_fidelities
 from lyapctl.storage.results import Result
-from lyapctl.storage.rows import Array
+from lyapctl.storage.rows import Array, gap_in
 from lyapctl.storage.runs import RunResult
 from lyapctl.storage.sweeps import SweepResult
 
 
 def column(result: Result, name: str, rows: slice = slice(None)) -> Array:
     """One value per point. `gap` is the bound less the final entanglement."""
-    if name == "gap":
-        return np.asarray(
-            column(result, "bound", rows) - column(result, "final_entanglement", rows)
-        )
     if isinstance(result, SweepResult):
-        return result.read(f"points/{name}", rows)
+        return result.column(name, rows)
     own: dict[str, Any] = {
         "status": result.status,
         "seed": result.seed,
+        "gap": gap_in(result.figures.__getitem__),
         "initial_state": result.state[0],
         "final_state": result.state[-1],
         "final_steered_state": result.final_steered_state,

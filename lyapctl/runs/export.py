@@ -10,7 +10,7 @@ from lyapctl.arrays import Reals
 from lyapctl.config.loader import config_from_text, settings_of
 from lyapctl.errors import InputError, RunError, quoted, under
 from lyapctl.expressions.scalars import number
-from lyapctl.problems.drives import per_control, slot_edges
+from lyapctl.problems.drives import limits_of, slot_edges
 from lyapctl.progress import Progress, no_progress
 from lyapctl.runs.single import run_in_memory
 from lyapctl.storage.files import check_writable
@@ -55,7 +55,7 @@ def _resampled(result: RunResult, slot: str | None) -> Pulse:
         length = given.real
     edges = slot_edges(horizon, length)
     means = np.diff(_integral(result, edges), axis=0) / np.diff(edges)[:, None]
-    limit = per_control(settings, "max_amplitude", np.inf)
+    limit = limits_of(settings).upper
     return Pulse(edges, np.clip(means, -limit, limit), result.control_names)
 
 

@@ -21,7 +21,7 @@ def header(config: Config, experiment: Experiment) -> Header:
         description=(settings.description or "").strip(),
         config=config.to_yaml(),
         measure=settings.measure.kind,
-        dims=experiment.template.measure.space.dims,
+        dims=experiment.space.dims,
         control_names=settings.hamiltonians.control_names,
         seed=settings.seed,
     )

@@ -9,12 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from lyapctl.config.loader import Config, settings_of, without_sweep
-from lyapctl.dynamics.problem import Watch
+from lyapctl.dynamics.problem import Feedback
+from lyapctl.dynamics.watch import Watch
 from lyapctl.problems.build import Experiment, batch
 from lyapctl.progress import TICK, Progress, no_progress
-from lyapctl.runs import advice
+from lyapctl.runs import notes
 from lyapctl.runs.outcome import Outcome, execute
 from lyapctl.runs.preparation import header, prepare
+from lyapctl.runs.verdict import Verdict
 from lyapctl.storage.outputs import claim
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.runs import RunResult, hamiltonian_datasets, write_run
@@ -40,23 +42,23 @@ def run_in_memory(config: Config, progress: Progress = no_progress) -> RunResult
 
 def _run(config: Config, experiment: Experiment, progress: Progress) -> RunResult:
     settings = settings_of(config)
-    warnings = advice.warnings(settings, experiment)
+    warnings = notes.warnings(settings, experiment)
     for note in warnings:
         _log.warning(note)
     problem = batch([experiment], [np.array([settings.seed])])
     outcome = _watched(lambda watch: execute(problem, experiment.refinement, watch), progress)
-    remarks = advice.remarks(outcome)
+    remarks = notes.remarks(outcome)
     for note in remarks:
         _log.warning(note)
 
-    solution, edges, leakage = outcome.solution, problem.edges, outcome.leakage
-    status, pulse = outcome.statuses[0].decode(), None
+    solution, edges, leakage = outcome.solution, problem.drive.edges, outcome.leakage
+    verdict, drive, pulse = Verdict(outcome), outcome.problem.drive, None
     if edges is not None and solution.amplitudes is not None:
         pulse = Pulse(edges, solution.amplitudes[0], settings.hamiltonians.control_names)
     return RunResult(
         **vars(header(config, experiment)),
-        status=status,
-        reason=advice.reason(outcome, status),
+        status=verdict.statuses[0].decode(),
+        reason=verdict.reason(0),
         notes=(*warnings, *remarks),
         time=solution.time[0],
         state=solution.state[0],
@@ -64,10 +66,10 @@ def _run(config: Config, experiment: Experiment, progress: Progress) -> RunResul
         entanglement=solution.entanglement[0],
         objective=solution.objective[0],
         final_steered_state=solution.final_steered_state[0],
-        bias=outcome.problem.bias[0],
+        bias=drive.bias[0] if isinstance(drive, Feedback) else np.zeros(problem.system.controls),
         leakage=None if leakage is None else leakage[0],
         pulse=pulse,
-        hamiltonians=hamiltonian_datasets(problem.hamiltonians),
+        hamiltonians=hamiltonian_datasets(problem.system.hamiltonians),
         figures={name: float(values[0]) for name, values in outcome.figures.items()},
     )
 

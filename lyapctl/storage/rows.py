@@ -1,6 +1,6 @@
 """Some points of a sweep, as one array for each dataset that they will go into."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,11 @@ Array = np.ndarray[Any, Any]
 Rows = dict[str, Array]  # "point" numbers the rows, and "reason" is empty unless one failed
 Shapes = dict[str, tuple[tuple[int, ...], Any]]  # dataset name → shape of a row, type
 SERIES = ("time", "state", "controls", "entanglement", "objective")
+
+
+def gap_in(figure: Callable[[str], Any]) -> Any:
+    """The gap of a stored result, given a way to read its figures."""
+    return figure("bound") - figure("final_entanglement")
 
 
 def rows_of(

@@ -9,7 +9,7 @@ from lyapctl.arrays import Complexes, Reals
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.storage.hdf5 import Header, creating, read_header, reading, texts
 from lyapctl.storage.pulses import Pulse
-from lyapctl.storage.rows import SERIES
+from lyapctl.storage.rows import SERIES, gap_in
 
 _DENSE_UP_TO = 128
 _ARRAYS = (*SERIES, "final_steered_state", "bias")
@@ -45,7 +45,7 @@ class RunResult(Header):
 
     @property
     def gap(self) -> float | None:
-        gap = self.figures["bound"] - self.final_entanglement
+        gap = gap_in(self.figures.__getitem__)
         return None if math.isnan(gap) else gap
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lyapctl.errors import InputError
 from lyapctl.storage.hdf5 import Header, creating, read_header, reading, texts, values_of
-from lyapctl.storage.rows import Array, Rows, fitted, row_shapes
+from lyapctl.storage.rows import Array, Rows, fitted, gap_in, row_shapes
 
 _BLOCK = 2**18  # rows to read at a time
 
@@ -29,11 +29,14 @@ class SweepResult(Header):
     output: Path
 
     def __getitem__(self, column: str) -> Array:
-        if column == "gap":
-            return np.asarray(self["bound"] - self["final_entanglement"])
-        if column not in self.columns:
+        if column not in (*self.columns, "gap"):
             raise KeyError(f"{column!r} is not one of: {', '.join(self.columns)}")
-        return self.read(f"points/{column}")
+        return self.column(column)
+
+    def column(self, name: str, rows: slice = slice(None)) -> Array:
+        if name == "gap":
+            return np.asarray(gap_in(lambda figure: self.column(figure, rows)))
+        return self.read(f"points/{name}", rows)
 
     def read(self, dataset: str, rows: int | slice = slice(None)) -> Array:
         """Some rows of any dataset, such as `trajectories/controls` or `failures/reason`."""

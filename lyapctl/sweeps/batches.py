@@ -12,13 +12,13 @@ import numpy as np
 
 from lyapctl.arrays import Integers
 from lyapctl.config.loader import config_from_text
-from lyapctl.dynamics.problem import Watch
+from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
 from lyapctl.physics.seeds import repeat_seeds
 from lyapctl.physics.states import from_factors
 from lyapctl.problems.build import Experiment, batch
-from lyapctl.runs import advice
 from lyapctl.runs.outcome import execute
+from lyapctl.runs.verdict import Verdict
 from lyapctl.storage.rows import SERIES, Rows, in_order, rows_of
 from lyapctl.sweeps.grid import Grid
 
@@ -62,7 +62,7 @@ def _grid(config: str) -> Grid:
 def _chunks(cells: list[_Cell]) -> Iterator[list[_Cell]]:
     """The cells, cut up so that each chunk fits in memory. Refinement takes single points."""
     experiment = cells[0].experiment
-    most = BATCH_BYTES // experiment.bytes_per_point(experiment.template.samples)
+    most = BATCH_BYTES // experiment.bytes_per_point(experiment.template.solver.samples)
     most = 1 if experiment.refinement else max(most, 1)
     chunk: list[_Cell] = []
     size = 0
@@ -80,7 +80,8 @@ def _chunks(cells: list[_Cell]) -> Iterator[list[_Cell]]:
 def _solve(cells: list[_Cell], with_trajectories: bool, watch: Watch) -> Rows:
     experiments, points, seeds = zip(*cells, strict=True)
     outcome = execute(batch(experiments, seeds), experiments[0].refinement, watch)
-    solution, statuses = outcome.solution, outcome.statuses
+    solution, verdict = outcome.solution, Verdict(outcome)
+    statuses = verdict.statuses
     columns = outcome.figures | {
         "status": statuses,
         "seed": np.concatenate(seeds),
@@ -89,7 +90,7 @@ def _solve(cells: list[_Cell], with_trajectories: bool, watch: Watch) -> Rows:
         "final_steered_state": solution.final_steered_state,
     }
     failed = np.flatnonzero(statuses == b"failed").tolist()
-    reasons = {row: advice.failure(outcome, row) for row in failed}
+    reasons = {row: verdict.reason(row) for row in failed}
     series = {name: getattr(solution, name) for name in SERIES if with_trajectories}
     return rows_of(np.concatenate(points), columns, reasons, series)
 

@@ -9,7 +9,7 @@ from lyapctl.compiled.memory import Layout
 from lyapctl.config.loader import Config, as_stored
 from lyapctl.errors import RunError
 from lyapctl.progress import TICK, Progress, no_progress
-from lyapctl.runs import advice
+from lyapctl.runs import notes
 from lyapctl.runs.preparation import header, prepare
 from lyapctl.storage.journal import Journal
 from lyapctl.storage.outputs import claim
@@ -33,7 +33,7 @@ def sweep_and_save(
 ) -> SweepResult:
     experiment, grid = prepare(config), Grid(as_stored(config))
     grid.check()
-    for note in advice.warnings(grid.base, experiment):
+    for note in notes.warnings(grid.base, experiment):
         _log.warning(note)
     described = header(config, experiment)
     with (
@@ -46,7 +46,7 @@ def sweep_and_save(
                 "Resuming: %s of %s points are done.", f"{journal.points:,}", f"{grid.points:,}"
             )
         # Fewer points than fill the vector lanes would take just as long.
-        lanes = Layout.suiting(experiment.template.measure.space.dimension).width
+        lanes = Layout.suiting(experiment.space.dimension).width
         least = 1 if experiment.refinement else lanes
         _fill(journal, pool, described.config, grid.points, least, progress)
         write_sweep(path, described, grid.labels(), grid.repeats, journal)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from lyapctl.dynamics.problem import Watch
+from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
 from lyapctl.storage.rows import Rows
 from lyapctl.sweeps.batches import evaluate

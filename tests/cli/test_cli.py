@@ -38,6 +38,13 @@ def test_init_run_and_report():
     cli("validate", "transmons_robustness.yaml")
 
 
+def test_init_lists_every_example_once_in_groups():
+    lines = cli("init").stdout.splitlines()
+    names = [line.split()[0] for line in lines if line.startswith(" ")]
+    assert sorted(names) == sorted(path.stem for path in CONFIGS.glob("*.yaml"))
+    assert lines[0] == "First steps:" and names[-1] == "fig6"
+
+
 def test_version_and_schema():
     assert cli("--version").stdout == f"lyapctl {lyapctl.__version__}\n"
     assert "hamiltonians" in json.loads(cli("schema").stdout)["properties"]

@@ -9,6 +9,7 @@ import qutip
 from support import CONFIGS, KET, MIXED, cli, example, run, write
 
 import lyapctl
+from lyapctl.design.costs import Energy, Roughness
 
 LOWERING = np.diag(np.sqrt([1, 2]), 1)
 A0, A1 = np.kron(LOWERING, np.eye(3)), np.kron(np.eye(3), LOWERING)
@@ -124,10 +125,9 @@ def test_penalties_make_gentler_pulses():
     assert min(cheap.final_entanglement, smooth.final_entanglement) > plain.bound - 1e-2
 
 
-def test_penalty_gradient():
-    from lyapctl.design.search import Refinement
-
-    penalty = Refinement(False, 1, 0.3, 0.7).penalty
+@pytest.mark.parametrize("cost", [Energy(1), Roughness(1)])
+def test_penalty_gradient(cost):
+    penalty = cost.of
     pulse, durations = np.random.default_rng(0).normal(size=(4, 2)), np.array([1, 1, 1, 0.5])
     steps = 1e-6 * np.eye(8).reshape(8, 4, 2)
     expected = [penalty(pulse + h, durations)[0] - penalty(pulse - h, durations)[0] for h in steps]

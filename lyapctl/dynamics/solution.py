@@ -1,0 +1,37 @@
+"""What the dynamics give back, for a batch of points."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lyapctl.arrays import Complexes, Reals
+
+
+class Totals(NamedTuple):
+    """Per point. Result files store each under its name."""
+
+    time_reached: Reals
+    steps: Reals
+    kicked: Reals
+    peak_amplitude: Reals
+    pulse_energy: Reals  # ∫ Σ u_k² dt
+    time_to_goal: Reals  # from when the objective stayed within max_gap of the bound, or NaN
+    objective_fall: Reals  # the most that it dropped below an earlier value, after any kick
+    norm_drift: Reals
+    spectrum_drift: Reals  # NaN under noise
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Per point, the stored samples and totals over the run. Samples not reached are NaN."""
+
+    time: Reals  # (n, samples)
+    state: Complexes  # (n, samples, d) or (n, samples, d, d), in the laboratory frame
+    controls: Reals  # (n, samples, m)
+    entanglement: Reals  # (n, samples)
+    objective: Reals  # (n, samples)
+    final_steered_state: Complexes  # in the rotating frame
+    amplitudes: Reals | None  # (n, s, m)
+
+    totals: Totals
+    change: Reals  # how far the objective moved, up or down, after any kick
+    late_change: Reals  # the same in the last quarter of the run
