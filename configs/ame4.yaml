@@ -1,9 +1,9 @@
 # The most entangled state of four qubits: mean pair purity 1/3.
+parameters: {N: 4}
 hamiltonians:   # a fixed Ising chain, with drives on single sites
-  drift: Z0*Z1 + Z1*Z2 + Z2*Z3
-  controls: [X0, Y0, X1, Y1, X2, Y2, X3, Y3]
-measure: mean_linear_entropy   # over all cuts of 2 sites
-gain: 5
-initial_state: "|0000>"
-horizon: 200
-bias: auto
+  drift: sum(Z(k)*Z(k + 1) for k=0..N-2)
+  controls: {x: X(k) for k=0..N-1, y: Y(k) for k=0..N-1}
+measure: mean_linear_entropy   # over all cuts of half the sites
+initial_state: "|0>^N"
+horizon: 4
+refine: true

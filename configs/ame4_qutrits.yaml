@@ -1,26 +1,12 @@
 # An absolutely maximally entangled state of four qutrits: every pair has purity 1/9.
-dims: [3, 3, 3, 3]
+parameters: {N: 4}
+dims: [3 for k=1..N]
 hamiltonians:   # a fixed chain, with one- and two-photon drives on single sites
-  drift: (n0 - 1)*(n1 - 1) + (n1 - 1)*(n2 - 1) + (n2 - 1)*(n3 - 1)
+  drift: sum((n(k) - 1)*(n(k + 1) - 1) for k=0..N-2)
   controls:
-    - a0 + adag0
-    - 1j*(adag0 - a0)
-    - a0^2 + adag0^2
-    - 1j*(adag0^2 - a0^2)
-    - a1 + adag1
-    - 1j*(adag1 - a1)
-    - a1^2 + adag1^2
-    - 1j*(adag1^2 - a1^2)
-    - a2 + adag2
-    - 1j*(adag2 - a2)
-    - a2^2 + adag2^2
-    - 1j*(adag2^2 - a2^2)
-    - a3 + adag3
-    - 1j*(adag3 - a3)
-    - a3^2 + adag3^2
-    - 1j*(adag3^2 - a3^2)
+    x: a(k)^p + h.c. for k=0..N-1 for p=1..2
+    y: 1j*adag(k)^p + h.c. for k=0..N-1 for p=1..2
 measure: mean_linear_entropy
-gain: 5
-initial_state: "|0000>"
-horizon: 400
-bias: auto
+initial_state: "|0>^N"
+horizon: 12
+refine: true

@@ -1,11 +1,9 @@
 # An absolutely maximally entangled state of six qubits: every triple has purity 1/8.
+parameters: {N: 6}
 hamiltonians:   # a fixed Ising chain, with drives on single sites
-  drift: Z0*Z1 + Z1*Z2 + Z2*Z3 + Z3*Z4 + Z4*Z5
-  controls: [X0, Y0, X1, Y1, X2, Y2, X3, Y3, X4, Y4, X5, Y5]
-measure: mean_linear_entropy   # over all cuts of 3 sites
-gain: 0.2
-initial_state: "|000000>"
-horizon: 20
-bias: auto
-slot: 0.25
-refine: true   # feedback alone gets near; refinement finishes
+  drift: sum(Z(k)*Z(k + 1) for k=0..N-2)
+  controls: {x: X(k) for k=0..N-1, y: Y(k) for k=0..N-1}
+measure: mean_linear_entropy   # over all cuts of half the sites
+initial_state: "|0>^N"
+horizon: 10
+refine: true

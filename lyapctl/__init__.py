@@ -11,11 +11,9 @@ from lyapctl.errors import InputError
 from lyapctl.version import __version__
 
 if TYPE_CHECKING:
-    from lyapctl.api import load_config, run, sweep
+    from lyapctl.api import load_config, load_result, run, sweep
     from lyapctl.config.loader import Config
-    from lyapctl.storage.results import load_result
-    from lyapctl.storage.runs import RunResult
-    from lyapctl.storage.sweeps import SweepResult
+    from lyapctl.results import RunResult, SweepResult
 
 __all__ = [
     "Config",
@@ -31,10 +29,10 @@ __all__ = [
 
 _HOMES = {
     "Config": "config.loader",
-    "RunResult": "storage.runs",
-    "SweepResult": "storage.sweeps",
+    "RunResult": "results",
+    "SweepResult": "results",
     "load_config": "api",
-    "load_result": "storage.results",
+    "load_result": "api",
     "run": "api",
     "sweep": "api",
 }

@@ -7,10 +7,11 @@ from typing import Any
 
 from lyapctl.config import loader
 from lyapctl.config.loader import Config, Source
+from lyapctl.results import RunResult, SweepResult
 from lyapctl.runs.preparation import prepare
 from lyapctl.runs.single import run_and_save, run_in_memory
-from lyapctl.storage.runs import RunResult
-from lyapctl.storage.sweeps import SweepResult
+from lyapctl.storage import results
+from lyapctl.storage.runs import StoredRun
 from lyapctl.sweeps.sweeping import sweep_and_save
 
 
@@ -29,8 +30,8 @@ def run(
     `force` replaces the result of a different config there.
     """
     if output is None:
-        return run_in_memory(loader.load_config(config))
-    return run_and_save(loader.load_config(config), Path(output), force)
+        return RunResult(**vars(run_in_memory(loader.load_config(config))))
+    return RunResult(**vars(run_and_save(loader.load_config(config), Path(output), force)))
 
 
 def sweep(
@@ -46,4 +47,12 @@ def sweep(
     It uses `workers` threads, by default one per core, or the Dask `scheduler` at that address.
     """
     path = None if output is None else Path(output)
-    return sweep_and_save(loader.load_config(config), path, force, workers, scheduler)
+    return SweepResult(
+        **vars(sweep_and_save(loader.load_config(config), path, force, workers, scheduler))
+    )
+
+
+def load_result(path: str | PathLike[str]) -> RunResult | SweepResult:
+    """Open the file that a run or a sweep wrote."""
+    stored = results.load_result(path)
+    return (RunResult if isinstance(stored, StoredRun) else SweepResult)(**vars(stored))

@@ -9,7 +9,17 @@ _PACKAGE = Path(__file__).parent
 # Shell patterns, in the order that `lyapctl init` lists them.
 _GROUPS = {
     "First steps": ("bell", "local_bell", "ghz", "mems", "gains"),
-    "Laboratory problems": ("transmons*",),
+    "Laboratory problems": (
+        "ions",
+        "cavity",
+        "spin_chain",
+        "rydberg*",
+        "twisting",
+        "waveguide",
+        "cross*",
+        "nmr",
+        "transmons*",
+    ),
     "The most entangled states": ("ame*",),
     "The paper's tables and figures": ("table*", "fig*"),
 }

@@ -1,19 +1,28 @@
-"""What can be known about a config without running it."""
+"""What can be known about a config without running it, and how it was read."""
 
 import math
 
+import numpy as np
+
 from lyapctl.config.loader import Config, as_stored, settings_of
-from lyapctl.expressions.quantum import describe
+from lyapctl.config.model import Settings
+from lyapctl.dynamics.problem import Feedback
+from lyapctl.physics.parts import describe
+from lyapctl.physics.seeds import folded
+from lyapctl.physics.terms import ket_terms, operator_terms
+from lyapctl.problems.experiment import Experiment
+from lyapctl.problems.system import jump_operators
+from lyapctl.report.summary import aligned, measure_in_words
 from lyapctl.runs import notes
-from lyapctl.runs.preparation import prepare
+from lyapctl.runs.preparation import header, prepare
 from lyapctl.sweeps.grid import Grid
 
 
 def validate(config: Config) -> tuple[str, list[str]]:
-    """A line on what the config describes, and any warnings."""
+    """What the config describes, and any warnings."""
     settings, experiment = settings_of(config), prepare(config)
-    problem, warnings = experiment.template, notes.warnings(settings, experiment)
-    controls, bound = problem.system.controls, problem.goal.bound[0]
+    warnings, controls = notes.warnings(config, experiment), experiment.template.system.controls
+    bound = experiment.goal.bound[0]
     facts = [
         describe(experiment.space.dims),
         "a mixed state" if experiment.space.mixed else "a ket",
@@ -26,4 +35,64 @@ def validate(config: Config) -> tuple[str, list[str]]:
         grid = Grid(as_stored(config))
         grid.check()
         warnings += [f"Points with {label} will fail: {why}" for label, why in grid.trials() if why]
-    return ", ".join(facts) + ".", warnings
+    ceiling = experiment.goal.measure.ceiling
+    lines = [
+        (
+            "sites",
+            ", ".join(
+                f"{site}: {levels} levels" for site, levels in enumerate(experiment.space.dims)
+            ),
+        ),
+        *_operators(settings, experiment),
+        ("start", _start(settings, experiment)),
+        ("measure", f"{measure_in_words(header(config, experiment))}; ceiling {ceiling:.9g}"),
+        *_plan(experiment),
+    ]
+    return f"{', '.join(facts)}.\n{aligned(lines)}", warnings
+
+
+def _operators(settings: Settings, experiment: Experiment) -> list[tuple[str, str]]:
+    problem, dims = experiment.template, experiment.space.dims
+    drift, *controls = (
+        operator_terms(each, dims) for each in problem.system.hamiltonians.matrices()
+    )
+    lines, names = [("drift", drift)], settings.hamiltonians.control_names
+    ranges = zip(problem.limits.lower[0], problem.limits.upper[0], strict=True)
+    for name, terms, (lower, upper) in zip(names, controls, ranges, strict=True):
+        limited = f"; from {lower:.6g} to {upper:.6g}" * bool(np.isfinite([lower, upper]).any())
+        lines.append((f"control {name}", terms + limited))
+    for disc, radius in zip(problem.limits.discs, problem.limits.radii[0], strict=True):
+        lines.append(("modulus", f"of {', '.join(names[k] for k in disc)}, at most {radius:.6g}"))
+    jumps = jump_operators(settings.noise or (), dims, settings.parameters, [])
+    return lines + [("jump operator", operator_terms(jump, dims)) for jump in jumps]
+
+
+def _start(settings: Settings, experiment: Experiment) -> str:
+    preparation, seed = experiment.preparation, folded(settings.seed)
+    own, other = preparation.draw(np.array([seed, seed ^ 1]))
+    drawn = f"; random, from seed {settings.seed}" * (not np.array_equal(own, other))
+    if (rank := np.count_nonzero(preparation.spectrum)) == 1:
+        return ket_terms(own[:, 0], experiment.space.dims) + drawn
+    spectrum = ", ".join(f"{each:.4g}" for each in preparation.spectrum[: min(rank, 6)])
+    return f"mixed, of rank {rank}, with eigenvalues {spectrum}{', …' * bool(rank > 6)}{drawn}"
+
+
+def _plan(experiment: Experiment) -> list[tuple[str, str]]:
+    drive, refinement = experiment.template.drive, experiment.refinement
+    slots = (
+        ""
+        if drive.edges is None
+        else f", in {len(drive.edges) - 1:,} slots of up to {np.diff(drive.edges).max():.6g}"
+    )
+    how = "a pulse, played as it is"
+    if isinstance(drive, Feedback):
+        how = f"feedback at {'a chosen' if drive.tuned else 'the given'} gain"
+    if refinement:
+        how = how if refinement.start is None else "the given pulse"
+        how += f", refined in up to {refinement.attempts} attempt{'s' * (refinement.attempts > 1)}"
+    lines = [("time", f"0 to {drive.horizon[0]:.6g}{slots}"), ("fields", how)]
+    if experiment.ensemble:
+        lines.append(
+            ("ensemble", f"{len(experiment.ensemble.members)} members, judged by their mixture")
+        )
+    return lines

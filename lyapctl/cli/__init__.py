@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+from contextlib import suppress
 from types import FrameType
 
 from lyapctl.cli.exits import BAD_INPUT, FAILED, INTERRUPTED
@@ -13,6 +14,7 @@ from lyapctl.errors import InputError, RunError
 
 def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)
+    os.environ.pop("MPLBACKEND", None)  # figures need none, and Jupyter's breaks the import
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -40,7 +42,8 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     lost inside HDF5 or held up by a compiling thread."""
     if files := sys.modules.get("lyapctl.storage.files"):
         for path in list(getattr(files, "TEMPORARY", ())):
-            path.unlink(missing_ok=True)
+            with suppress(OSError):
+                path.unlink()
     show_cursor = b"\x1b[?25h\n" * os.isatty(2)
     os.write(2, show_cursor + b"Interrupted.\n")
     os._exit(INTERRUPTED)

@@ -40,6 +40,7 @@ for command in (
     running.sweep,
     running.export,
     running.replay,
+    running.stress,
     running.reproduce,
     authoring.schema,
 ):

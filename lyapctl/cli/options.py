@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+DEFAULT_ERROR = 0.01  # of `stress`
+
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.", show_default=False)]
 Output = Annotated[
     Path | None,

@@ -7,6 +7,9 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 from typer.core import TyperGroup
 
+from lyapctl.cli.options import DEFAULT_ERROR
+from lyapctl.cli.terminal import ProgressBar
+
 Files = Annotated[list[Path], Argument(metavar="FILE", help="Result files.", show_default=False)]
 _log = logging.getLogger(__name__)
 
@@ -36,14 +39,17 @@ def table(
     kind: Annotated[
         str | None,
         Option(
-            "--kind", metavar="KIND", help="summary, statistics, tilde or bell; else what suits."
+            "--kind",
+            metavar="KIND",
+            help="summary, statistics, state, members, tilde or bell; else what suits.",
         ),
     ] = None,
 ) -> None:
     """Print a table."""
     from lyapctl.errors import choose
     from lyapctl.report.formats import DATA_FORMATS, FORMATS
-    from lyapctl.report.tables import listing, make_table
+    from lyapctl.report.listing import listing
+    from lyapctl.report.tables import make_table
     from lyapctl.storage.outputs import DEFAULT_FOLDER
 
     write = choose("--format", file_format, FORMATS)
@@ -64,7 +70,8 @@ def figure(
         Option(
             "--kind",
             metavar="KIND",
-            help="Over time: overview, entanglement, objective, fields, populations, effort. "
+            help="Over time: overview, entanglement, objective, fields, populations, effort, leakage. "
+            "Of pulses: spectrum, refinement. "
             "Of states: density, tetrahedron. Of sweeps: curve, heatmap, distribution. "
             "Else what suits.",
         ),
@@ -88,8 +95,20 @@ def html(
     """Write one self-contained page with summaries, tables and figures."""
     from lyapctl.report.page import save_page
 
-    save_page(_loaded(files), output)
+    save_page(_loaded(files), output, _stress_of)
     print(f"Wrote {output}")
+
+
+def _stress_of(run: Any) -> Any:
+    from lyapctl.errors import InputError
+    from lyapctl.runs.stress import stress
+
+    try:
+        with ProgressBar() as progress:
+            return stress(run, DEFAULT_ERROR, progress)
+    except InputError as error:
+        _log.warning("The page has no stress table for %s: %s", run.name, error)
+        return None
 
 
 def _loaded(files: list[Path]) -> list[Any]:

@@ -6,8 +6,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from lyapctl.cli.exits import FAILED, NOT_MET
-from lyapctl.cli.options import Check, ConfigPath, Force, Json, Output, Overrides, parsed
+from lyapctl.cli.exits import FAILED, INTERRUPTED, NOT_MET
+from lyapctl.cli.options import (
+    DEFAULT_ERROR,
+    Check,
+    ConfigPath,
+    Force,
+    Json,
+    Output,
+    Overrides,
+    parsed,
+)
 from lyapctl.cli.terminal import ProgressBar
 
 
@@ -25,7 +34,7 @@ def run(
 
 def replay(
     config: ConfigPath,
-    pulse: Annotated[Path, Argument(metavar="PULSE", help="A .csv or .npz pulse file.")],
+    pulse: Annotated[Path, Argument(metavar="PULSE", help="A pulse file, or a run's result.")],
     output: Output = None,
     overrides: Overrides = None,
     as_json: Json = False,
@@ -50,7 +59,11 @@ def sweep(
         int | None, Option(metavar="N", help="Threads to use; one per available core if not given.")
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+        str | None,
+        Option(
+            metavar="ADDRESS",
+            help="Run on the Dask scheduler at this address, or in this .json file.",
+        ),
     ] = None,
 ) -> None:
     """Run every point of a config's sweep. The same command resumes an unfinished one."""
@@ -93,6 +106,27 @@ def export(
     print(json.dumps(run_object(replayed)) if as_json else export_text(replayed, original))
 
 
+def stress(
+    result: Annotated[Path, Argument(metavar="RESULT", help="The .h5 file of a run.")],
+    error: Annotated[
+        float, Option(metavar="SHARE", help="How far off each thing is.")
+    ] = DEFAULT_ERROR,
+    as_json: Json = False,
+) -> None:
+    """Replay a run's pulse with one thing wrong at a time, and list the worst first."""
+    from lyapctl.report.formats import as_text
+    from lyapctl.report.fragility import stress_object, stress_table
+    from lyapctl.runs.stress import stress as try_each
+    from lyapctl.storage.results import load_result
+
+    run = load_result(result)
+    with ProgressBar() as progress:
+        found = try_each(run, error, progress)
+    print(
+        json.dumps(stress_object(found)) if as_json else as_text(stress_table(run, found)).rstrip()
+    )
+
+
 def reproduce(
     item: Annotated[
         str, Argument(metavar="ITEM", help="table1, table2, table3, fig1 to fig6, or all.")
@@ -126,12 +160,17 @@ def _run(
 ) -> None:
     from lyapctl.config.loader import load_config
     from lyapctl.report.summary import run_object, run_text
-    from lyapctl.runs.single import run_and_save
+    from lyapctl.runs.single import Interrupted, run_and_save
 
     config = load_config(path, overrides)
-    with ProgressBar() as progress:
-        result = run_and_save(config, output, force, progress)
+    try:
+        with ProgressBar() as progress:
+            result, stopped = run_and_save(config, output, force, progress), False
+    except Interrupted as interruption:
+        result, stopped = interruption.result, True
     print(json.dumps(run_object(result)) if as_json else run_text(result))
+    if stopped:
+        raise Exit(INTERRUPTED)
     if check and result.status != "converged":
         raise Exit(NOT_MET)
     if result.status == "failed":

@@ -1,10 +1,13 @@
 """Progress and notes, on standard error."""
 
 import logging
+import math
 import sys
 import time
 from datetime import timedelta
 from typing import Any, Self
+
+from lyapctl.progress import Report
 
 _QUIET_SECONDS = 0.5  # work that is over by then shows no bar
 _LOG_SECONDS = 10  # between lines, where a bar cannot be drawn
@@ -27,13 +30,12 @@ class Notes(logging.Handler):
 
 
 class ProgressBar:
-    """Call it with (activity, done, total). A total of 1 means that `done` is a share."""
+    """Call it with each report."""
 
     def __init__(self) -> None:
         self._bar: Any = None
-        self._task: tuple[str, float] | None = None
+        self._first = Report("")  # of the task under way
         self._began = self._logged = time.monotonic()
-        self._done_before = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -42,33 +44,50 @@ class ProgressBar:
         if self._bar:
             self._bar.stop()
 
-    def __call__(self, activity: str, done: float, total: float) -> None:
-        now = time.monotonic()
-        if self._task != (activity, total) or done <= self._done_before:
-            self._task, self._began, self._done_before = (activity, total), now, done
+    def __call__(self, report: Report) -> None:
+        now, first = time.monotonic(), self._first
+        if (first.activity, first.total) != (
+            report.activity,
+            report.total,
+        ) or report.done <= first.done:
+            self._first, self._began = report, now
         if now - self._logged < _QUIET_SECONDS:
             return
-        detail = f"{done:.0%}" if total == 1 else f"{done:,.0f} of {total:,.0f} points"
-        if done > self._done_before:
-            rate = (done - self._done_before) / (now - self._began)
-            detail += f", {rate:,.{0 if rate > 100 else 2}f} a second" * (total != 1)
-            detail += f", {timedelta(seconds=round(min((total - done) / rate, 1e9)))} left"
+        detail = self._detail(report, now - self._began)
         if sys.stderr.isatty() or self._bar:
-            self._draw(activity, done / total, detail)
+            self._draw(report, detail)
         elif now - self._logged > _LOG_SECONDS:
             self._logged = now
-            print(f"{activity}: {detail}", file=sys.stderr)
+            print(": ".join(filter(None, [report.activity, detail])), file=sys.stderr)
 
-    def _draw(self, activity: str, share: float, detail: str) -> None:
+    def _detail(self, report: Report, elapsed: float) -> str:
+        _, done, total, value = report
+        parts = [] if math.isnan(value) else [f"measure {value:.7g}"]
+        if total:
+            parts.append(f"{done:.0%}" if total == 1 else f"{done:,.0f} of {total:,.0f} points")
+        elif done:
+            parts.append(f"iteration {done:,.0f}")
+        if total and done > self._first.done and elapsed:
+            rate = (done - self._first.done) / elapsed
+            parts += [f"{rate:,.{0 if rate > 100 else 2}f} a second"] * (total != 1)
+            parts.append(f"{timedelta(seconds=round(min((total - done) / rate, 1e9)))} left")
+        return ", ".join(parts)
+
+    def _draw(self, report: Report, detail: str) -> None:
         if self._bar is None:
             from rich.console import Console
             from rich.progress import BarColumn, Progress
 
-            columns = "{task.description}", BarColumn(24), "{task.fields[detail]}"
+            columns = "{task.description}", BarColumn(16), "{task.fields[detail]}"
             console = Console(stderr=True)
             self._bar = Progress(
                 *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
             )
-            self._bar.add_task(activity, total=1, detail=detail)
+            self._bar.add_task(report.activity, total=1, detail=detail)
             self._bar.start()
-        self._bar.update(0, description=activity, completed=share, detail=detail)
+        self._bar.update(
+            0,
+            description=report.activity,
+            completed=report.done / (report.total or math.inf),
+            detail=detail,
+        )

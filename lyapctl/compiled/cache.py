@@ -9,10 +9,11 @@ import hashlib
 import json
 import logging
 import os
-import tempfile
+import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,17 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 _log = logging.getLogger(__name__)
 _lock = threading.Lock()
+_compiling = threading.Event()
 _addresses: dict[tuple[Any, ...], int] = {}
+
+if hasattr(os, "register_at_fork"):  # a child would inherit locks that nobody will release
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+def is_compiling() -> bool:
+    return _compiling.is_set()
 
 
 def load(function: Callable[..., Any], data_type: Any, signature: Any) -> int:
@@ -38,7 +49,9 @@ def load(function: Callable[..., Any], data_type: Any, signature: Any) -> int:
 @cache
 def constant_table(make: Callable[[], list[list[float]]]) -> list[list[float]]:
     """`make()`, kept with the kernels because it needs a slow import."""
-    table: list[list[float]] = json.loads(_stored(make, (), lambda: json.dumps(make()).encode()))
+    with _lock:
+        stored = _stored(make, (), lambda: json.dumps(make()).encode())
+    table: list[list[float]] = json.loads(stored)
     return table
 
 
@@ -57,18 +70,43 @@ def _stored(function: Callable[..., Any], variant: Any, make: Callable[[], bytes
     source = Path(function.__code__.co_filename).read_bytes()
     identity = _digest(repr((_build(), variant)).encode() + source).hex()[:32]
     path = _folder() / f"{function.__name__.strip('_')}-{identity}"
+    if (content := _read(path)) is not None:
+        return content
+    _compiling.set()
+    try:
+        with _turn(path):
+            if (content := _read(path)) is None:  # another process may have made it meanwhile
+                _write(path, content := make())
+    finally:
+        _compiling.clear()
+    return content
+
+
+def _read(path: Path) -> bytes | None:
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         if stored[:_DIGEST_SIZE] == _digest(stored[_DIGEST_SIZE:]):
             return stored[_DIGEST_SIZE:]
+    return None
 
-    content = make()
+
+def _write(path: Path, content: bytes) -> None:
+    draft = path.with_name(f".{secrets.token_hex(8)}")
     with contextlib.suppress(OSError):  # an unwritable cache costs only time
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-            draft.write(_digest(content) + content)
-        os.replace(draft.name, path)
-    return content
+        draft.write_bytes(_digest(content) + content)
+        draft.replace(path)
+
+
+@contextlib.contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Processes that start together take turns at a kernel, so that only the first compiles it."""
+    from filelock import FileLock
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):  # no lock, or a stuck one: go on
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_name(f".{path.name}.lock"), timeout=120))
+        yield
 
 
 _engines: list[Any] = []  # each owns the memory of one kernel
@@ -108,6 +146,8 @@ def _build() -> tuple[Any, ...]:
         llvm.get_host_cpu_name(),
         llvm.get_host_cpu_features().flatten(),
         checks_bounds(),
+        metadata.version("numba"),
+        sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_")),
     )
 
 

@@ -79,3 +79,17 @@ def exp(x: Real) -> Real:
 
 def log(x: Real) -> Real:
     return math.log(x)
+
+
+# One trajectory can also fill the registers by itself, with a strip of neighbouring numbers.
+# `planes` is a plain (2, n) buffer of real parts and then imaginary parts.
+STRIP = 8
+
+
+def load(planes: Any, start: int) -> Complex:
+    """The strip that begins at `start`."""
+    return complex(planes[0, start], planes[1, start])
+
+
+def save(planes: Any, start: int, strip: Complex) -> None:
+    planes[0, start], planes[1, start] = strip.real, strip.imag

@@ -1,5 +1,6 @@
 """Arrays as kernels see them. A batch's points take turns in the vector lanes."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,11 @@ class Layout:
     varying: list[tuple[NDArray[np.float64], Buffer]] = field(default_factory=list)
 
     @classmethod
+    def single(cls) -> "Layout":
+        """One trajectory at a time, at any size."""
+        return cls(width=1, specialised=False)
+
+    @classmethod
     def suiting(cls, dimension: int) -> "Layout":
         """Depends on the system alone, so a point gives the same bits in a run and in a sweep.
 
@@ -67,7 +73,7 @@ class Layout:
     def scratch(self, *shape: int, dtype: type = complex, fixed: bool = True) -> Buffer:
         """Working space, with a value in each lane."""
         full_shape = (*shape, 2 if dtype is complex else 1, self.width)
-        size = int(np.prod(full_shape))
+        size = math.prod(full_shape)
         raw = np.zeros(size + _CACHE_LINE // 8)
         start = -raw.ctypes.data % _CACHE_LINE // 8
         element = Element(_KINDS[np.dtype(dtype).kind], self.width)

@@ -20,7 +20,9 @@ from numba.extending import (
     type_callable,
 )
 
+from lyapctl.compiled import lanes
 from lyapctl.compiled.target import checks_bounds
+from lyapctl.compiled.vector_types import VectorType
 
 _INDEX = ir.IntType(64)
 _ADDRESS = ir.IntType(8).as_pointer()
@@ -51,6 +53,13 @@ def _shape(builder: Any, array: ArrayType, value: Any) -> list[Any]:
     ]
 
 
+def _guard(builder: Any, position: Any, length: Any) -> None:
+    if checks_bounds():
+        with builder.if_then(builder.icmp_unsigned(">=", position, length)):
+            trap = ir.FunctionType(ir.VoidType(), [])
+            builder.call(builder.module.declare_intrinsic("llvm.trap", fnty=trap), [])
+
+
 def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, list[Any]]:
     """The address that an index points to, and the lengths of the axes that it leaves."""
     array, index = call.args[:2]
@@ -64,10 +73,7 @@ def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, li
         if axis < len(given):
             position = context.cast(builder, *given[axis], types.int64)
             offset = builder.add(offset, position, flags=["nsw"])
-            if checks_bounds():
-                with builder.if_then(builder.icmp_unsigned(">=", position, length)):
-                    trap = ir.FunctionType(ir.VoidType(), [])
-                    builder.call(builder.module.declare_intrinsic("llvm.trap", fnty=trap), [])
+            _guard(builder, position, length)
     data = builder.extract_value(values[0], 0)
     return builder.gep(data, [offset], inbounds=True), shape[len(given) :]
 
@@ -163,3 +169,31 @@ def _call(context: Any, builder: Any, call: Any, values: Any) -> Any:
     entry = ir.FunctionType(ir.IntType(32), [each.type for each in passed])
     builder.call(builder.bitcast(builder.extract_value(values[0], 0), entry.as_pointer()), passed)
     return builder.load(result)
+
+
+_STRIP = VectorType("complex", lanes.STRIP)
+type_callable(lanes.load)(lambda context: lambda planes, start: _STRIP)
+type_callable(lanes.save)(lambda context: lambda planes, start, strip: types.none)
+
+
+def _strip_addresses(context: Any, builder: Any, call: Any, values: Any) -> list[Any]:
+    start = context.cast(builder, values[1], call.args[1], types.int64)
+    length, data = _shape(builder, call.args[0], values[0])[1], builder.extract_value(values[0], 0)
+    _guard(builder, start, builder.sub(length, _INDEX(lanes.STRIP - 1)))
+    vector = ir.VectorType(ir.DoubleType(), lanes.STRIP).as_pointer()
+    offsets = start, builder.add(start, length)
+    return [builder.bitcast(builder.gep(data, [each], inbounds=True), vector) for each in offsets]
+
+
+@lower_builtin(lanes.load, ArrayType, types.Integer)
+def _load(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    addresses = _strip_addresses(context, builder, call, values)
+    return cgutils.make_anonymous_struct(builder, [builder.load(at, align=8) for at in addresses])
+
+
+@lower_builtin(lanes.save, ArrayType, types.Integer, types.Any)
+def _save(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    strip = context.cast(builder, values[2], call.args[2], _STRIP)
+    for part, address in enumerate(_strip_addresses(context, builder, call, values)):
+        builder.store(builder.extract_value(strip, part), address, align=8)
+    return context.get_dummy_value()

@@ -1,18 +1,22 @@
-"""The `sweep` key."""
+"""The `sweep` and `ensemble` keys, whose axes give other keys several values."""
 
 import contextlib
+import itertools
 import math
 import re
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from lyapctl import limits
 from lyapctl.config import fields
+from lyapctl.config.document import dump_yaml
 from lyapctl.config.fields import NUMBER_SCHEMA, Count, Flag, Real, Section, custom
-from lyapctl.errors import InputError, under
-from lyapctl.expressions.scalars import number
+from lyapctl.errors import InputError, quoted, under
+from lyapctl.expressions.numbers import number
+
+_LONGEST_LABEL = 80
 
 
 class Range(Section):
@@ -43,12 +47,28 @@ def read_axes(given: Any, info: ValidationInfo) -> dict[str, Range | list[Any]]:
             if isinstance(values, dict):
                 axes[key] = Range.read(values, info)
             elif isinstance(values, list | np.ndarray) and len(values):
+                _check_punctuation(values)
                 axes[key] = [_typed(value, key) for value in values]
             else:
                 raise InputError(
                     "must be a list of values, or {start: ..., stop: ..., count: ...}."
                 )
     return axes
+
+
+def _check_punctuation(values: Any) -> None:
+    """A list that would collapse into one point."""
+    texts = [value for value in values if isinstance(value, str)]
+    for text in texts:
+        fields.refuse_missing_commas(text)
+    ends = len(values) == len(texts) == 1 and re.fullmatch(
+        rf"({fields.PLAIN}) ?[-–] ?({fields.PLAIN})", texts[0]
+    )
+    if ends and number(ends[1], {}).real < number(ends[2], {}).real:
+        raise InputError(
+            f"has {quoted(texts[0])}, which would be one value, the difference. For a range, write "
+            f"{{start: {ends[1]}, stop: {ends[2]}, count: 5}}."
+        )
 
 
 def _typed(value: Any, key: str) -> Any:
@@ -61,7 +81,7 @@ def _typed(value: Any, key: str) -> Any:
         return value == "true"
     if not isinstance(value, str) or key == "initial_state":  # 0011 is a basis state
         return value
-    if re.fullmatch("[0-9]{1,19}", value):
+    if re.fullmatch("[0-9]{1,40}", value):
         return int(value)
     if re.fullmatch(r"[-+−0-9._eE]+", value) and re.match(r"[-+−]?\.?[0-9]", value):
         with contextlib.suppress(InputError):
@@ -78,10 +98,25 @@ def _schema() -> dict[str, Any]:
     return {"type": "object", "additionalProperties": axis}
 
 
-class Sweep(Section):
+class Axes(Section):
     over: Annotated[dict[str, Any], *custom(read_axes, _schema, _write_axes)] = Field(
         default_factory=dict
     )
+
+    @property
+    def combinations(self) -> int:
+        return math.prod(
+            each.count if isinstance(each, Range) else len(each) for each in self.over.values()
+        )
+
+    def axes(self) -> dict[str, list[Any]]:
+        return {
+            key: each.values() if isinstance(each, Range) else each
+            for key, each in self.over.items()
+        }
+
+
+class Sweep(Axes):
     repeats: Count = 1
     trajectories: Flag = False
 
@@ -93,13 +128,50 @@ class Sweep(Section):
 
     @property
     def points(self) -> int:
-        lengths = (
-            each.count if isinstance(each, Range) else len(each) for each in self.over.values()
-        )
-        return math.prod(lengths) * self.repeats
+        return self.combinations * self.repeats
 
-    def axes(self) -> dict[str, list[Any]]:
-        return {
-            key: each.values() if isinstance(each, Range) else each
-            for key, each in self.over.items()
-        }
+
+_SPREAD = ("parameters", "hamiltonians", "noise", "initial_state")
+
+
+class Ensemble(Axes):
+    weights: (
+        Annotated[
+            tuple[float, ...],
+            *custom(fields.list_of(fields.read_positive), fields.array_schema(NUMBER_SCHEMA)),
+        ]
+        | None
+    ) = None
+    _members: tuple[Any, ...] = PrivateAttr(())  # their settings, which the loader fills in
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        if not self.over:
+            raise InputError("needs an axis, as in {over: {parameters.s: [0.9, 1, 1.1]}}.")
+        for key in self.over:
+            if not re.match(rf"({'|'.join(_SPREAD)})\b", key.strip()):
+                raise InputError(
+                    "cannot differ between members, which share one pulse and one measure. "
+                    f"They may differ in {', '.join(_SPREAD)}.",
+                    ("over", key),
+                )
+        if (count := self.combinations) > limits.MEMBERS:
+            raise InputError(f"has {count:,} members; the limit is {limits.MEMBERS:,}.")
+        if self.weights is not None and len(self.weights) != count:
+            raise InputError(f"has {len(self.weights)} numbers for {count} members.", ("weights",))
+        return self
+
+    def values(self) -> list[dict[str, Any]]:
+        """Of each member, with the last axis fastest."""
+        axes = self.axes()
+        return [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
+
+    @property
+    def members(self) -> tuple[Any, ...]:
+        return self._members
+
+
+def label_of(value: Any, index: int) -> str:
+    text = value if isinstance(value, str) else dump_yaml([value], inline=True).strip()[1:-1]
+    text = text[1:-1].removeprefix("kind: ") if isinstance(value, dict) else text
+    return text if len(text) <= _LONGEST_LABEL else f"#{index}"

@@ -19,12 +19,15 @@ from lyapctl.errors import InputError, Key, quoted
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
+_WIDTH = 100
+_FREE_TEXT = (("name",), ("description",), ("csv",))
 _KEY_AND_VALUE = "write `key: value`, with a colon and then a space."
 _HINTS = (
     (r"^ *\t|:\t|-\t", "there is a tab here; YAML indents with spaces."),
     (r"[:\[,-]\s*\|[^|]*[>⟩〉]", 'a value that starts with a ket needs quotes, as in "|00>".'),
     (r"^\s*[\w.]+(:[^\s/]|\s*=)", _KEY_AND_VALUE),
     (r":\s*\"[^\"]*\"\s*[^\s#,\]}]", "put one pair of quotes around the whole expression."),
+    (r"^\s*[\w.]+:\s+[^\s\"'\[{#][^#]*:(\s|$)", "a value with a colon in it needs quotes."),
     (r":\s+-\s", "a value that starts with - and a space needs quotes, or no space."),
 )
 
@@ -36,6 +39,7 @@ class Origin:
     name: str = "config"
     lines: dict[Key, int] = field(default_factory=dict)
     overridden: tuple[Key, ...] = ()
+    remarks: tuple[str, ...] = ()  # on layout that might have been meant otherwise
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -53,11 +57,14 @@ class Origin:
         return InputError(f"{self.name}:{line}: {error}" if line else f"{self.name}: {error}")
 
 
-def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
+def parse_yaml(text: str, name: str) -> tuple[Any, Origin]:
     text = text.replace("\N{NO-BREAK SPACE}", " ")
-    reader = _Reader(yaml.parse(text, Loader=_LOADER), name)
+    if fence := re.search("^(```|~~~)", text, re.MULTILINE):
+        line = text.count("\n", 0, fence.start()) + 1
+        raise InputError(f"{name}:{line}: this is a Markdown fence. Remove the {fence[1]} lines.")
+    reader = _Reader(yaml.parse(text, Loader=_LOADER), name, text)
     try:
-        return reader.document(), reader.lines
+        return reader.document(), Origin(name, reader.lines, (), tuple(reader.remarks))
     except yaml.MarkedYAMLError as error:
         raise InputError(f"{name}:{_explain(error, text)}") from None
     except (yaml.YAMLError, UnicodeError):
@@ -79,8 +86,9 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
 class _Reader:
     """Builds values from parser events, so that limits apply before anything is expanded."""
 
-    def __init__(self, events: Iterator[Any], name: str) -> None:
-        self.events, self.name = events, name
+    def __init__(self, events: Iterator[Any], name: str, text: str) -> None:
+        self.events, self.name, self.source = events, name, text.split("\n")
+        self.remarks: list[str] = []
         self.lines: dict[Key, int] = {(): 1}
         self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, its size, its height
         self.count = self.deepest = 0
@@ -106,7 +114,7 @@ class _Reader:
         before, outer_deepest, self.deepest = self.count, self.deepest, 0
         self._spend(event, 1, len(key))
         if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in _NULLS else event.value
+            value = None if not event.style and event.value in _NULLS else self._text(event, key)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._list(event, key)
         else:
@@ -115,6 +123,46 @@ class _Reader:
             self.anchors[event.anchor] = value, self.count - before, self.deepest - len(key)
         self.deepest = max(self.deepest, outer_deepest)
         return value
+
+    def _text(self, event: Any, key: Key) -> str:
+        """YAML folds line breaks into spaces. Those that would then mean a product are kept."""
+        first, last = event.start_mark, event.end_mark
+        if first.line == last.line or event.style == "|" or key[-1:] in _FREE_TEXT:
+            return str(event.value)
+        lines = self.source[first.line : last.line + 1]
+        pieces = [lines[0][first.column :], *lines[1:-1], lines[-1][: last.column]]
+        pieces[0] = "" if event.style == ">" else pieces[0]
+        found = [
+            (line, piece.strip(" '\""))
+            for line, piece in zip(lines, pieces, strict=False)
+            if piece.strip(" '\"")
+        ]
+        if " ".join(piece for _, piece in found) != event.value.strip():
+            return str(event.value)
+        text = found[0][1] if found else ""
+        for (above, _), (line, piece) in pairwise(found):
+            wrapped = len(above) > _WIDTH  # as a stored config's long lines are
+            if (
+                not (wrapped or event.style)
+                and piece.startswith("- ")
+                and key[-1:]
+                and key[-1].isdigit()
+            ):
+                self._check_dash(event, text, line)
+            joins = re.search(r"[\w)\]>⟩†]$", text) and re.match(r"[\w(\[|.√]", piece)
+            text += ("\n" if joins and not wrapped else " ") + piece
+        return text if "\n" in text else str(event.value)
+
+    def _check_dash(self, event: Any, text: str, line: str) -> None:
+        """A list's dash that is indented too far becomes a minus sign in the item above."""
+        both = f"{quoted(line.strip())} continues {quoted(text)} with a minus sign"
+        if line.index("-") < event.start_mark.column:
+            raise self._error(
+                event,
+                f"{both}, by its indentation. For a new item, line its dash up with the one above; "
+                "for a difference, put both on one line.",
+            )
+        self.remarks.append(f"{both}. If it is a new item, line its dash up with the one above.")
 
     def _list(self, start: Any, key: Key) -> list[Any]:
         items: list[Any] = []
@@ -200,7 +248,7 @@ def dump_yaml(tree: Any, *, inline: bool = False) -> str:
         sort_keys=False,
         allow_unicode=True,
         default_flow_style=True if inline else None,
-        width=2**30 if inline else 100,
+        width=2**30 if inline else _WIDTH,
     )
     return text
 

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -21,10 +22,13 @@ from pydantic import (
 
 from lyapctl import limits
 from lyapctl.errors import InputError, quoted, suggestion, under
-from lyapctl.expressions.scalars import Parameters, number
+from lyapctl.expressions.expansion import instances
+from lyapctl.expressions.numbers import number
+from lyapctl.expressions.scalars import Parameters
 
 Reader = Callable[[Any, ValidationInfo], Any]
 NUMBER_SCHEMA = {"type": ["number", "string"]}
+PLAIN = r"[0-9.]+(?:[eE][-+]?[0-9]+)?"  # a number with no sign
 _TRUTH = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 
 
@@ -112,6 +116,8 @@ def read_real(
     given: Any, info: ValidationInfo, wanted: str, allowed: Callable[[float], bool]
 ) -> float:
     refusal = f"must be {wanted}, not {quoted(given)}."
+    if re.fullmatch(r"\+?\.?inf(inity)?|∞", str(given).lower()):
+        raise InputError(f"{refusal} Where infinity means no limit or no decay, leave the key out.")
     if not isinstance(given, str | int | float) or re.fullmatch(
         r"[+-]?\.?(nan|inf|true|false|yes|no|none)", str(given).lower()
     ):
@@ -129,7 +135,7 @@ def real(wanted: str, allowed: Callable[[float], bool]) -> Reader:
 def whole(least: int, most: int) -> Reader:
     def read(given: Any, info: ValidationInfo) -> int:
         wanted = f"a whole number from {least} to the limit of {most:,}"
-        if re.fullmatch("[0-9]{1,20}", str(given)) and least <= int(given) <= most:
+        if re.fullmatch("[0-9]{1,40}", str(given)) and least <= int(given) <= most:
             return int(given)  # exactly, where a float would round
         top = min(most, 2**53)
         value = read_real(given, info, wanted, lambda x: least <= round(x) <= top and _is_whole(x))
@@ -156,7 +162,23 @@ def read_list(given: Any, read: Callable[[Any], Any]) -> tuple[Any, ...]:
 
 
 def list_of(read: Reader) -> Reader:
-    return lambda given, info: read_list(given, lambda item: read(item, info))
+    """An item such as `3 for k=0..N-1` stands for several."""
+
+    def read_item(item: Any, info: ValidationInfo) -> list[Any]:
+        if isinstance(item, str):
+            refuse_missing_commas(item)
+        several = instances(item, parameters_of(info)) if isinstance(item, str) else None
+        return [read(item, info)] if several is None else [read(text, info) for _, text in several]
+
+    return lambda given, info: tuple(chain(*read_list(given, lambda item: read_item(item, info))))
+
+
+def refuse_missing_commas(item: str) -> None:
+    if re.fullmatch(rf"[-+−]?{PLAIN}( [-+−]{PLAIN})+", " ".join(item.split())[:1000]):
+        raise InputError(
+            f"has {quoted(item)}, which would be one sum. Put commas between the items of a list; "
+            "or, for the sum, a space after each sign."
+        )
 
 
 def one_or_more(read: Reader) -> Reader:
@@ -228,14 +250,17 @@ def array_schema(items: dict[str, Any]) -> dict[str, Any]:
 read_any_real = real("a real number", lambda x: True)
 read_positive = real("a positive number", lambda x: x >= 1 / limits.MAGNITUDE)
 read_site = whole(0, 63)
-_NUMBER_OR_LIST = {"anyOf": [NUMBER_SCHEMA, array_schema(NUMBER_SCHEMA)]}
+NUMBER_OR_LIST = {"anyOf": [NUMBER_SCHEMA, array_schema(NUMBER_SCHEMA)]}
 
 OrNone = BeforeValidator(lambda given: None if is_none(given) else given)
 Real = Annotated[float, *custom(read_any_real, NUMBER_SCHEMA)]
 Positive = Annotated[float, *custom(read_positive, NUMBER_SCHEMA)]
 NonNegative = Annotated[float, *custom(real("0 or more", lambda x: x >= 0), NUMBER_SCHEMA)]
 PositivePerControl = Annotated[
-    float | tuple[float, ...], *custom(one_or_more(read_positive), _NUMBER_OR_LIST)
+    float | tuple[float, ...], *custom(one_or_more(read_positive), NUMBER_OR_LIST)
+]
+RealPerControl = Annotated[
+    float | tuple[float, ...], *custom(one_or_more(read_any_real), NUMBER_OR_LIST)
 ]
 Count = Annotated[int, *custom(whole(1, 10**12), NUMBER_SCHEMA)]
 Site = Annotated[int, *custom(read_site, NUMBER_SCHEMA)]
@@ -243,7 +268,7 @@ Sites = Annotated[
     tuple[int, ...],
     *custom(
         lambda given, info: list_of(read_site)(given if isinstance(given, list) else [given], info),
-        _NUMBER_OR_LIST,
+        NUMBER_OR_LIST,
     ),
 ]
 Flag = Annotated[bool, *custom(read_flag, {"type": "boolean"})]

@@ -1,6 +1,7 @@
 """The `hamiltonians` key."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationInfo
@@ -16,42 +17,72 @@ from lyapctl.config.matrices import (
     write_operator,
 )
 from lyapctl.errors import InputError, Key, under
+from lyapctl.expressions.expansion import instances
 from lyapctl.storage.pulses import TIME_KEYS, column_key
 
 Operators = tuple[tuple[Key, str | GivenMatrix], ...]
 
 
-def _read_controls(given: Any, info: ValidationInfo) -> Any:
-    if not isinstance(given, list | dict | np.ndarray) or not 0 < len(given) <= limits.CONTROLS:
+class Control(NamedTuple):
+    key: str | int  # of the item that it comes from
+    name: str
+    operator: str | GivenMatrix
+
+
+class Controls(NamedTuple):
+    written: Any  # a list or a mapping, as a stored config has it
+    each: tuple[Control, ...]  # with loops written out
+
+
+def _read_controls(given: Any, info: ValidationInfo) -> Controls:
+    if isinstance(given, str) and instances(given, fields.parameters_of(info)):
+        given = [given]
+    _check_count(len(given) if isinstance(given, list | dict | np.ndarray) else 0)
+    items: dict[str | int, str | GivenMatrix] = {}
+    controls: list[Control] = []
+    taken = {"", *TIME_KEYS}
+    for key, item in given.items() if isinstance(given, dict) else enumerate(given):
+        with under(key):
+            key = fields.read_name(key) if isinstance(key, str) else key
+            items[key] = read_operator(item, info)
+            for label, operator in _written_out(items[key], info):
+                name = key + label if isinstance(key, str) else f"u{len(controls)}"
+                if column_key(name) in taken:
+                    raise InputError(
+                        "could not be told from another column of a pulse file. Rename it."
+                    )
+                taken.add(column_key(name))
+                controls.append(Control(key, name, operator))
+        _check_count(len(controls) or 1)
+    _check_count(len(controls))
+    return Controls(items if isinstance(given, dict) else list(items.values()), tuple(controls))
+
+
+def _written_out(
+    operator: str | GivenMatrix, info: ValidationInfo
+) -> Iterator[tuple[str, str | GivenMatrix]]:
+    several = instances(operator, fields.parameters_of(info)) if isinstance(operator, str) else None
+    yield from [("", operator)] if several is None else several
+
+
+def _check_count(count: int) -> None:
+    if not 0 < count <= limits.CONTROLS:
         raise InputError(
             f"must be a list of 1 to {limits.CONTROLS} operators, as in [X0, X1], "
             "or a mapping from names to operators."
         )
-    if not isinstance(given, dict):
-        return fields.list_of(read_operator)(list(given), info)
-    controls = {}
-    taken = {"", *TIME_KEYS}
-    for name, operator in given.items():
-        with under(name):
-            if column_key(fields.read_name(name)) in taken:
-                raise InputError(
-                    "could not be told from another column of a pulse file. Rename it."
-                )
-            taken.add(column_key(name))
-            controls[fields.read_name(name)] = read_operator(operator, info)
-    return controls
 
 
-def _write_controls(controls: Any) -> Any:
-    if isinstance(controls, dict):
-        return {name: write_operator(operator) for name, operator in controls.items()}
-    return [write_operator(operator) for operator in controls]
+def _write_controls(controls: Controls) -> Any:
+    if isinstance(controls.written, dict):
+        return {name: write_operator(operator) for name, operator in controls.written.items()}
+    return [write_operator(operator) for operator in controls.written]
 
 
 _CONTROLS_SCHEMA = {
     "anyOf": [
         array_schema(OPERATOR_SCHEMA),
-        {"type": "object", "additionalProperties": OPERATOR_SCHEMA},
+        {"type": ["object", "string"], "additionalProperties": OPERATOR_SCHEMA},
     ]
 }
 
@@ -61,16 +92,13 @@ class Hamiltonians(Section):
     controls: Annotated[Any, *custom(_read_controls, _CONTROLS_SCHEMA, _write_controls)]
 
     @property
-    def keyed_controls(self) -> dict[str | int, str | GivenMatrix]:
-        return self.controls if isinstance(self.controls, dict) else dict(enumerate(self.controls))
-
-    @property
     def control_names(self) -> tuple[str, ...]:
-        return tuple(key if isinstance(key, str) else f"u{key}" for key in self.keyed_controls)
+        return tuple(control.name for control in self.controls.each)
 
     @property
     def operators(self) -> Operators:
         """The drift and then the controls, each with its key in the config."""
-        controls = self.keyed_controls.items()
-        drift = ("hamiltonians", "drift"), self.drift
-        return drift, *((("hamiltonians", "controls", key), given) for key, given in controls)
+        controls = (
+            (("hamiltonians", "controls", key), each) for key, _, each in self.controls.each
+        )
+        return (("hamiltonians", "drift"), self.drift), *controls

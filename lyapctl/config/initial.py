@@ -15,7 +15,7 @@ from lyapctl.config.matrices import (
     unwrap_file,
 )
 from lyapctl.errors import InputError
-from lyapctl.expressions import quantum
+from lyapctl.expressions.kets import KEYWORD_STATES
 from lyapctl.expressions.syntax import parse
 
 _LIST_SCHEMA = array_schema(NUMBER_SCHEMA)
@@ -25,7 +25,28 @@ def _array(axes: int, schema: dict[str, Any]) -> Any:
     return custom(lambda given, info: read_array(given, info, axes), schema, np.ndarray.tolist)
 
 
+class Thermal(Section):
+    thermal: fields.NonNegative
+
+
+def _read_factor(given: Any, info: ValidationInfo) -> str | Thermal:
+    if isinstance(given, dict):
+        return Thermal.read(given, info)
+    text = fields.read_string(given).strip()
+    text = f"|{text}>" if re.fullmatch("[0-9]+|[+-]", text) else text
+    parse(text, fields.parameters_of(info))
+    return text
+
+
+_PRODUCT = custom(
+    fields.list_of(_read_factor),
+    lambda: array_schema({"anyOf": [NUMBER_SCHEMA, Thermal.model_json_schema()]}),
+    lambda factors: list(map(fields.written, factors)),
+)
+
+
 class GivenState(Section):
+    product: Annotated[Any, *_PRODUCT] = None
     amplitudes: Annotated[Any, *_array(1, _LIST_SCHEMA)] = None
     density_matrix: Annotated[Any, *_array(2, MATRIX_SCHEMA)] = None
     spectrum: Annotated[Any, *custom(fields.list_of(fields.read_any_real), _LIST_SCHEMA)] = None
@@ -34,13 +55,15 @@ class GivenState(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if len(self._forms()) != 1:
-            raise InputError("needs exactly one of amplitudes, density_matrix, spectrum and file.")
+            raise InputError(
+                "needs exactly one of amplitudes, density_matrix, spectrum, product and file."
+            )
         if self.basis and self.spectrum is None:
             raise InputError("goes only with spectrum.", ("basis",))
         return self
 
     def _forms(self) -> list[Any]:
-        forms = self.amplitudes, self.density_matrix, self.spectrum
+        forms = self.amplitudes, self.density_matrix, self.spectrum, self.product
         return [form for form in forms if form is not None]
 
     @property
@@ -57,9 +80,9 @@ def read_state(given: Any, info: ValidationInfo) -> str | GivenState:
     if isinstance(given, dict):
         return GivenState.read(given, info)
     text = fields.read_string(given).strip()
-    if fields.keyword(text) in quantum.RANDOM_STATES:
+    if fields.keyword(text) in KEYWORD_STATES:
         return fields.keyword(text)
-    parse(as_expression(text))
+    parse(as_expression(text), fields.parameters_of(info))
     return text
 
 

@@ -9,9 +9,13 @@ from lyapctl import limits
 from lyapctl.config.fields import is_none
 from lyapctl.config.trees import values_in
 from lyapctl.errors import InputError, Key
+from lyapctl.expressions.operators import CONSTANT_ONLY
 from lyapctl.physics.operators import DENSE_UP_TO
 from lyapctl.storage.files import read_npy
-from lyapctl.storage.pulses import read_pulse
+from lyapctl.storage.pulse_files import read_pulse
+from lyapctl.storage.pulses import PulseFile
+from lyapctl.storage.results import load_result
+from lyapctl.storage.runs import StoredRun
 
 
 def with_files(value: Any, folder: Path, key: Key = ()) -> Any:
@@ -48,13 +52,30 @@ def _as_written(dims: Any) -> str:
 def _converted(value: Any, key: Key) -> Any:
     if isinstance(value, dict):
         return {name: _converted(item, (*key, name)) for name, item in value.items()}
+    if isinstance(value, np.ndarray):
+        _check_size(value, key)
     if isinstance(value, list):
         return [_converted(item, (*key, i)) for i, item in enumerate(value)]
+    if callable(value) and not _is_qutip(value):  # a QobjEvo, or a coefficient in QuTiP's list form
+        raise InputError(f"depends on time. {CONSTANT_ONLY}", key)
     if _is_qutip(value):
         if not (value.isoper or value.isket):
             raise InputError(f"must be a QuTiP operator or ket, not a {value.type}.", key)
         value = value.to("csr").data_as("csr_matrix")
     return _from_sparse(value.tocoo()) if hasattr(value, "tocoo") else value
+
+
+def _check_size(array: np.ndarray[Any, Any], key: Key) -> None:
+    """Before any work is spent on it. A large operator is stored by its entries, three numbers each."""
+    by_entry = key[0] != "initial_state" and array.ndim == 2 and len(array) > DENSE_UP_TO
+    if (
+        numbers := 3 * np.count_nonzero(array) if by_entry else array.size
+    ) > limits.INLINED_NUMBERS:
+        raise InputError(
+            f"takes {numbers:,} numbers to store in the result; the limit is "
+            f"{limits.INLINED_NUMBERS:,}. Write it as an expression.",
+            key,
+        )
 
 
 def _is_qutip(value: Any) -> bool:
@@ -69,12 +90,21 @@ def _from_sparse(matrix: Any) -> Any:
 
 
 def _from_text(text: str, folder: Path, key: Key) -> Any:
-    named = [part for part in key if isinstance(part, str)] or [""]
+    named = ".".join(part for part in key if isinstance(part, str))
     try:
-        if named in (["pulse"], ["sweep", "over", "pulse"]) and not is_none(text):
-            return {"csv": read_pulse(folder / Path(text).expanduser()).as_csv()}
-        if named[-1].split(".")[-1] == "file" and text.lower().endswith(".npy"):
+        if named.removeprefix("sweep.over.") in ("pulse", "refine.start") and not is_none(text):
+            return {"csv": _pulse_in(folder / Path(text).expanduser()).as_csv()}
+        if named.split(".")[-1] == "file" and text.lower().endswith(".npy"):
             return read_npy(folder / Path(text).expanduser())
     except (InputError, RuntimeError) as error:  # the second is for a ~user who does not exist
         raise InputError(f"cannot be used: {error}", key) from None
     return text
+
+
+def _pulse_in(path: Path) -> PulseFile:
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        return read_pulse(path)
+    result = load_result(path)
+    if not isinstance(result, StoredRun) or result.pulse is None or result.status == "failed":
+        raise InputError(f"{path}: this is not a run with slots. `lyapctl export` makes a pulse.")
+    return result.pulse

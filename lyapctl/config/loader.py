@@ -1,7 +1,7 @@
 """Loads a config, applies overrides, and writes it back in a form that needs no other file."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -15,7 +15,9 @@ from lyapctl.config.inlining import with_arrays, with_files
 from lyapctl.config.model import Settings
 from lyapctl.config.overrides import overridden
 from lyapctl.config.parameters import read_parameters
-from lyapctl.errors import InputError, under
+from lyapctl.errors import InputError, dotted, under
+from lyapctl.expressions.syntax import parse
+from lyapctl.expressions.tokens import names_in
 from lyapctl.storage.files import read_text
 
 Source = str | PathLike[str] | Mapping[str, Any]
@@ -45,15 +47,32 @@ class Config:
         resolved = fields.written(settings)
         resolved = trees.with_expressions(self._tree, resolved, set(settings.parameters))
         sizes = (getattr(value, "size", 1) for value in trees.values_in(resolved))
-        if sum(sizes) > 0.7 * limits.YAML_VALUES:  # the rest is for the lists around them
+        if sum(sizes) > limits.INLINED_NUMBERS:
             raise InputError(
-                f"{self._origin.name}: passes the limit of {limits.YAML_VALUES:,} values."
+                f"{self._origin.name}: passes the limit of {limits.INLINED_NUMBERS:,} numbers."
             )
         return dump_yaml(resolved)
 
 
 def settings_of(config: Config) -> Settings:
     return config._settings
+
+
+def remarks_on(config: Config) -> list[str]:
+    """What is doubtful in how the config is written."""
+    settings, remarks = config._settings, list(config._origin.remarks)
+    texts = list(trees.expressions_in(config._tree))
+    for key, text in texts:
+        with suppress(InputError):  # not all text is an expression
+            remarks += [
+                f"{dotted(key)}: {each}" for each in parse(text, settings.parameters).remarks
+            ]
+    used = set().union(*(names_in(text) for _, text in texts))
+    if idle := [name for name in settings.parameters if name not in used]:
+        remarks.append(
+            f"No expression uses the parameter{'s' * (len(idle) > 1)} {', '.join(idle)}."
+        )
+    return remarks
 
 
 def located(config: Config) -> AbstractContextManager[None]:
@@ -70,16 +89,16 @@ def load_config(source: Source | Config, overrides: Mapping[str, Any] | None = N
     if "\n" in str(source):  # such as a result's `config`
         return config_from_text(str(source), overrides)
     path = Path(source)
-    tree, lines = parse_yaml(read_text(path), str(path))
+    tree, origin = parse_yaml(read_text(path), str(path))
     if isinstance(tree, dict) and tree.get("name") is None:
         tree["name"] = path.stem
-    return _load(tree, Origin(str(path), lines), path.parent, overrides)
+    return _load(tree, origin, path.parent, overrides)
 
 
 def config_from_text(text: str, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read a config as a result file stores it."""
-    tree, lines = parse_yaml(text, "stored config")
-    return _load(tree, Origin("stored config", lines), Path(), overrides)
+    tree, origin = parse_yaml(text, "stored config")
+    return _load(tree, origin, Path(), overrides)
 
 
 def as_stored(config: Config) -> Config:
@@ -118,4 +137,15 @@ def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] 
 def _checked(tree: dict[str, Any]) -> Settings:
     with under("parameters"):
         parameters = read_parameters(tree.get("parameters"))
-    return Settings.checked(tree, parameters)
+    settings = Settings.checked(tree, parameters).with_defaults()
+    if ensemble := settings.ensemble:
+        ensemble._members = tuple(_member(tree, values) for values in ensemble.values())
+    return settings
+
+
+def _member(tree: dict[str, Any], values: dict[str, Any]) -> Settings:
+    changes = {trees.split_key(key): value for key, value in values.items()}
+    try:
+        return _checked(trees.edited(tree | {"ensemble": None, "sweep": None}, changes))
+    except InputError as error:
+        raise InputError(f"has a bad value: {error}", ("ensemble", "over")) from None

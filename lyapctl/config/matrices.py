@@ -44,6 +44,7 @@ class GivenMatrix:
 
 def read_array(given: Any, info: ValidationInfo, axes: int) -> Complexes:
     """A vector or a square matrix."""
+    _refuse_matlab(given)
     if isinstance(given, np.ndarray):
         if (
             given.dtype.kind not in "iufc"
@@ -69,6 +70,11 @@ def read_array(given: Any, info: ValidationInfo, axes: int) -> Complexes:
     return array
 
 
+def _refuse_matlab(given: Any) -> None:
+    if isinstance(given, list) and any(";" in item for item in given if isinstance(item, str)):
+        raise InputError("looks like a MATLAB matrix. Write a list of rows: [[0, 1], [1, 0]].")
+
+
 def unwrap_file(given: Any) -> Any:
     """The content of `{file: ...}`, which the loader has read, or `given` itself."""
     if not (isinstance(given, dict) and set(given) == {"file"}):
@@ -80,13 +86,14 @@ def unwrap_file(given: Any) -> Any:
 
 def read_operator(given: Any, info: ValidationInfo) -> str | GivenMatrix:
     given = unwrap_file(given)
+    _refuse_matlab(given)
     if isinstance(given, list) and not all(isinstance(row, list | np.ndarray) for row in given):
         raise InputError("must be one operator. Add its terms up, as in ZZ + XX.")
     if isinstance(given, np.ndarray | list):
         return GivenMatrix.of(read_array(given, info, 2))
     if not isinstance(given, dict):
         text = fields.read_string(given)
-        parse(text)
+        parse(text, fields.parameters_of(info))
         return text
     if set(given) == {"matrix"}:
         with under("matrix"):

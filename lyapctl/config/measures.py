@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import ValidationInfo
+from pydantic import ValidationInfo, model_validator
 
 from lyapctl import limits
 from lyapctl.config import fields
 from lyapctl.config.fields import NUMBER_SCHEMA, Section, Sites, Text, custom
+from lyapctl.config.matrices import Operator
 from lyapctl.errors import InputError
 
 KINDS: dict[str, type["MeasureConfig"]] = {}
@@ -14,6 +15,7 @@ KINDS: dict[str, type["MeasureConfig"]] = {}
 
 class MeasureConfig(Section):
     kind: str
+    sites: Sites | None = None
     levels: Annotated[int, *custom(fields.whole(2, limits.KET_DIMENSION), NUMBER_SCHEMA)] | None = (
         None
     )
@@ -55,7 +57,15 @@ class Custom(Bipartite):
 
 class Negativity(Bipartite):
     kind: Literal["negativity"] = "negativity"
-    cut: Sites | None = (0,)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_site_by_default(cls, given: Any) -> Any:
+        return (
+            given
+            if given.get("sites") is not None or given.get("cut") is not None
+            else given | {"cut": [0]}
+        )
 
 
 class GeneralizedConcurrence(MeasureConfig):
@@ -69,6 +79,11 @@ class GmeConcurrence(MeasureConfig):
 class MeanLinearEntropy(MeasureConfig):
     kind: Literal["mean_linear_entropy"] = "mean_linear_entropy"
     cut_size: fields.Count | None = None
+
+
+class FisherInformation(MeasureConfig):
+    kind: Literal["fisher_information"] = "fisher_information"
+    generator: Operator | None = None
 
 
 def read_measure(given: Any, info: ValidationInfo) -> MeasureConfig:

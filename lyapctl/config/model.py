@@ -1,6 +1,5 @@
 """The config's keys. Each is checked alone here; `problems.build` checks them together."""
 
-from functools import lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -8,7 +7,7 @@ from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 
 from lyapctl import limits
 from lyapctl.config import fields
-from lyapctl.config.axes import Sweep
+from lyapctl.config.axes import Ensemble, Sweep
 from lyapctl.config.fields import (
     NUMBER_SCHEMA,
     Count,
@@ -18,6 +17,7 @@ from lyapctl.config.fields import (
     OrNone,
     Positive,
     PositivePerControl,
+    RealPerControl,
     Section,
     Site,
     Text,
@@ -31,8 +31,8 @@ from lyapctl.config.matrices import (
     Operator,
 )
 from lyapctl.config.measures import MeasureChoice
+from lyapctl.config.refining import GivenPulse, RefineChoice
 from lyapctl.errors import InputError, quoted
-from lyapctl.storage.pulses import Pulse, parse_csv
 
 
 class Solver(Section):
@@ -41,13 +41,6 @@ class Solver(Section):
         *custom(fields.real("from 1e-15 to 0.01", lambda x: 1e-15 <= x <= 0.01), NUMBER_SCHEMA),
     ] = 1e-9
     max_steps: Count = 5_000_000
-
-
-class Refine(Section):
-    zero_ends: Flag = False
-    max_iterations: Annotated[int, *custom(fields.whole(0, 10**7), NUMBER_SCHEMA)] = 2000
-    energy_weight: NonNegative = 0.0
-    smoothness_weight: NonNegative = 0.0
 
 
 class Noise(Section):
@@ -67,6 +60,25 @@ class Noise(Section):
         return self
 
 
+class Modulus(Section):
+    controls: Annotated[
+        tuple[str, ...],
+        *custom(fields.list_of(fields.read_name), array_schema({"type": ["string", "integer"]})),
+    ]
+    limit: Positive
+
+
+def _read_gain(given: Any, info: ValidationInfo) -> Any:
+    automatic = isinstance(given, str) and fields.keyword(given) == "auto"
+    if automatic and "auto" not in fields.parameters_of(info):
+        return "auto"
+    return fields.one_or_more(fields.read_positive)(given, info)
+
+
+def _read_seed(given: Any, info: ValidationInfo) -> int:
+    return int(fields.whole(0, 2**128 - 1)(given, info))
+
+
 def _read_bias(given: Any, info: ValidationInfo) -> Any:
     if isinstance(given, list | np.ndarray):
         return fields.list_of(fields.read_any_real)(given, info)
@@ -75,38 +87,13 @@ def _read_bias(given: Any, info: ValidationInfo) -> Any:
     return "none" if fields.is_none(given) else "auto"
 
 
-def _read_refine(given: Any, info: ValidationInfo) -> Refine | None:
-    if isinstance(given, dict):
-        return Refine.read(given, info)
-    return Refine() if not fields.is_none(given) and fields.read_flag(given, info) else None
-
-
-_parse_once = lru_cache(maxsize=16)(parse_csv)
-
-
-def _read_pulse(given: Any, info: ValidationInfo) -> Pulse | None:
-    """The loader has already replaced a file's name by its content."""
-    if fields.is_none(given):
-        return None
-    if not (isinstance(given, dict) and set(given) == {"csv"} and isinstance(given["csv"], str)):
-        raise InputError("must be the path of a .csv or .npz pulse file.")
-    return _parse_once(given["csv"], "csv")
-
-
 _PARAMETERS = custom(
     lambda given, info: dict(fields.parameters_of(info)),
     {"type": "object", "additionalProperties": NUMBER_SCHEMA},
 )
 _DIMS = custom(fields.list_of(fields.whole(2, limits.KET_DIMENSION)), array_schema(NUMBER_SCHEMA))
+_GAIN = custom(_read_gain, fields.NUMBER_OR_LIST)
 _BIAS = custom(_read_bias, {"anyOf": [{"enum": ["none", "auto"]}, array_schema(NUMBER_SCHEMA)]})
-_REFINE = custom(
-    _read_refine,
-    lambda: {"anyOf": [{"type": "boolean"}, Refine.model_json_schema()]},
-    fields.written,
-)
-_PULSE = custom(
-    _read_pulse, {"type": ["string", "object"]}, lambda pulse: pulse and {"csv": pulse.as_csv()}
-)
 
 
 def _required_unless_swept(schema: dict[str, Any]) -> None:
@@ -124,30 +111,49 @@ class Settings(Section):
     parameters: Annotated[dict[str, complex], *_PARAMETERS] = Field(default_factory=dict)
     hamiltonians: Hamiltonians
     measure: MeasureChoice
-    gain: PositivePerControl | None = None
+    gain: Annotated[Any, *_GAIN] = None
     feedback: Annotated[str, *choice("linear", "tanh", "bang_bang")] = "linear"
     initial_state: InitialState
     horizon: Positive | None = None
     frame: Annotated[str, *choice("readout", "interaction")] = "readout"
-    bias: Annotated[Any, *_BIAS] = "none"
+    bias: Annotated[Any, *_BIAS] = None
     kick: Annotated[str, *choice("auto", "none")] = "auto"
-    seed: Annotated[int, *custom(fields.whole(0, 2**63 - 1), NUMBER_SCHEMA)] = 0
+    seed: Annotated[int, *custom(_read_seed, NUMBER_SCHEMA)] = 0
     samples: Annotated[int, *custom(fields.whole(2, limits.SAMPLES), NUMBER_SCHEMA)] = 1001
     max_gap: Positive = 1e-6
     stop_early: Flag = False
     solver: Solver = Field(default_factory=Solver)
     max_amplitude: Annotated[PositivePerControl | None, OrNone] = None
+    min_amplitude: Annotated[RealPerControl | None, OrNone] = None
+    max_modulus: Annotated[tuple[Modulus, ...] | None, OrNone] = None
     slot: Annotated[Positive | None, OrNone] = None
-    refine: Annotated[Any, *_REFINE] = None
+    refine: RefineChoice = None
     noise: Annotated[tuple[Noise, ...] | None, OrNone] = None
-    pulse: Annotated[Any, *_PULSE] = None
+    pulse: GivenPulse = None
+    ensemble: Annotated[Ensemble | None, OrNone] = None
     sweep: Annotated[Sweep | None, OrNone] = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.pulse:
-            return self
-        for key in ("gain", "horizon"):
-            if getattr(self, key) is None:
-                raise InputError("is required, unless a pulse is given.", (key,))
+        if self.horizon is None and not (self.pulse or (self.refine and self.refine.start)):
+            raise InputError("is required, unless a pulse is given.", ("horizon",))
+        if self.ensemble and not (self.pulse or self.refine):
+            raise InputError(
+                "needs refine or pulse: feedback would give each member its own fields.",
+                ("ensemble",),
+            )
         return self
+
+    @property
+    def tuned(self) -> bool:
+        """Whether lyapctl chooses the gain, and with it whatever else is left out."""
+        return self.gain in (None, "auto")
+
+    def with_defaults(self) -> Self:
+        """The defaults that hang on other keys. A bias that follows the gain is left open."""
+        changes = {"gain": "auto"} if self.gain is None and not self.pulse else {}
+        gains = self.sweep.over.get("gain") if self.sweep else None
+        swept = isinstance(gains, list) and "auto" in map(fields.keyword, gains)
+        if self.bias is None and (self.pulse or not (self.tuned or swept)):
+            changes["bias"] = "none"
+        return self.model_copy(update=changes) if changes else self

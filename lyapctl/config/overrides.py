@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from lyapctl.config import trees
-from lyapctl.config.axes import Sweep
+from lyapctl.config.axes import Axes, Ensemble, Sweep
 from lyapctl.config.document import parse_yaml
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import read_parameters
@@ -14,6 +14,7 @@ from lyapctl.config.trees import Path
 from lyapctl.errors import InputError, Key, quoted, suggestion, under
 
 _UNUSED_WITH_PULSE = ("gain", "feedback", "horizon", "frame", "bias", "kick", "slot", "refine")
+_AXES: dict[str, type[Axes]] = {"sweep": Sweep, "ensemble": Ensemble}
 _log = logging.getLogger(__name__)
 
 
@@ -28,35 +29,46 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 
 def overridden(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
-    """The tree with these changes. A key that only an axis gives takes the axis's first value."""
+    """The tree with these changes. A key that only an axis gives takes one of the axis's values."""
     tree = trees.edited(tree, {})
     declared = set(tree["parameters"]) if isinstance(tree.get("parameters"), dict) else set()
     tree = trees.edited(tree, changes)
     places: dict[Path, Key] = {key: key for key in changes}
-    if isinstance(sweep := tree.get("sweep"), dict):
-        if isinstance(over := sweep.get("over"), dict):  # setting a swept key pins it
-            free = {
-                name: axis for name, axis in over.items() if trees.split_key(name) not in changes
-            }
-            tree = trees.edited(tree, {("sweep", "over"): free})
-        for name, first in _first_values(tree).items():
+    for section in _AXES:
+        if not isinstance(tree.get(section), dict):
+            continue
+        tree = _pinned(tree, section, changes)
+        for name, value in _stand_ins(tree, section).items():
             key = trees.split_key(name)
-            places[key] = ("sweep", "over", name)
+            places[key] = (section, "over", name)
             whole = key if key[0] in ("parameters", "hamiltonians") else key[:1]
             if key[0] in Settings.model_fields and not trees.has_value(tree, whole):
-                tree = trees.edited(tree, {key: first})
+                tree = trees.edited(tree, {key: value})
     for key, place in places.items():
         _check_effect(tree, key, place, declared)
     return tree
 
 
-def _first_values(tree: dict[str, Any]) -> dict[str, Any]:
+def _pinned(tree: dict[str, Any], section: str, changes: Mapping[Path, Any]) -> dict[str, Any]:
+    """Setting a key takes it off the axes. An ensemble with no axis left is no ensemble."""
+    if not isinstance(over := tree[section].get("over"), dict):
+        return tree
+    free = {name: axis for name, axis in over.items() if trees.split_key(name) not in changes}
+    if section == "ensemble" and over and not free:
+        return tree | {section: None}
+    return trees.edited(tree, {(section, "over"): free})
+
+
+def _stand_ins(tree: dict[str, Any], section: str) -> dict[str, Any]:
+    """The first value of each axis of a sweep, or the middle one of an ensemble's."""
+    if tree[section] is None:
+        return {}
     parameters = {}
     with suppress(InputError):  # they may lean on one that only an axis gives
         parameters = read_parameters(tree.get("parameters"))
-    with under("sweep"):
-        axes = Sweep.checked(tree["sweep"], parameters).axes()
-    return {name: values[0] for name, values in axes.items()}
+    with under(section):
+        axes = _AXES[section].checked(tree[section], parameters).axes()
+    return {name: each[len(each) // 2 * (section == "ensemble")] for name, each in axes.items()}
 
 
 def _check_effect(tree: dict[str, Any], key: Path, place: Key, declared: set[str]) -> None:
@@ -69,5 +81,8 @@ def _check_effect(tree: dict[str, Any], key: Path, place: Key, declared: set[str
         raise InputError(f"is neither defined nor used in the config. {advice}", place)
     if is_idle:
         _log.warning("%s has no effect: no expression uses it.", ".".join(key))
-    if key[0] in _UNUSED_WITH_PULSE and isinstance(tree.get("pulse"), dict):
+    pulse = tree.get("pulse")
+    if key[0] in _UNUSED_WITH_PULSE and isinstance(pulse, dict):
+        if key[0] == "horizon" and not str(pulse.get("csv")).startswith("t_start"):
+            return  # it says where a table with one column of times ends
         _log.warning("%s has no effect: a pulse is played as it is.", key[0])

@@ -8,7 +8,7 @@ from typing import Any
 from lyapctl.config import fields
 from lyapctl.errors import InputError, under
 from lyapctl.expressions.scalars import Parameters
-from lyapctl.expressions.syntax import NAME, names_in, normalise
+from lyapctl.expressions.tokens import NAME, names_in, normalise
 
 Used = tuple[tuple[str, complex], ...]
 

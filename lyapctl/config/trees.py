@@ -9,16 +9,18 @@ import numpy as np
 from lyapctl.config.fields import keyword
 from lyapctl.config.initial import keyed_numbers
 from lyapctl.config.measures import KINDS
-from lyapctl.errors import InputError, quoted, under
-from lyapctl.expressions.syntax import names_in, normalise
+from lyapctl.errors import InputError, Key, quoted, under
+from lyapctl.expressions.tokens import names_in, normalise
 
 Path = tuple[str, ...]
 
 
 def split_key(dotted: str) -> Path:
     """`noise[0].t1` and `noise.0.t1` are the same. An axis's name keeps its own dots."""
-    if axis := re.fullmatch(r"sweep\.over\.(.*?)(?:\.(start|stop|count|log))?", dotted):
-        return "sweep", "over", *filter(None, axis.groups())
+    if axis := re.fullmatch(
+        r"(sweep|ensemble)\.(over)\.(.*?)(?:(?<!refine)\.(start|stop|count|log))?", dotted
+    ):
+        return tuple(filter(None, axis.groups()))
     if dotted.startswith("parameters."):
         return "parameters", normalise(dotted.removeprefix("parameters."))
     return tuple(re.sub(r"\[([0-9]+)\]", r".\1", dotted.strip()).split("."))
@@ -39,8 +41,9 @@ def _long_form(tree: dict[str, Any]) -> dict[str, Any]:
     tree = dict(tree)
     if isinstance(tree.get("measure"), str):
         tree["measure"] = {"kind": tree["measure"]}
-    if isinstance(tree.get("noise"), dict):
-        tree["noise"] = [tree["noise"]]
+    for key in ("noise", "max_modulus"):
+        if isinstance(tree.get(key), dict):
+            tree[key] = [tree[key]]
     if isinstance(state := tree.get("initial_state"), list):
         tree["initial_state"] = keyed_numbers(state)
     if isinstance(parameters := tree.get("parameters"), dict):
@@ -85,6 +88,16 @@ def values_in(tree: Any) -> Iterator[Any]:
             yield from values_in(item)
     else:
         yield tree
+
+
+def expressions_in(tree: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
+    """The text that may be an expression, with its key."""
+    if isinstance(tree, dict | list):
+        for name, item in tree.items() if isinstance(tree, dict) else enumerate(tree):
+            if (*key, name) not in (("name",), ("description",)) and name != "csv":
+                yield from expressions_in(item, (*key, name))
+    elif isinstance(tree, str):
+        yield key, tree
 
 
 def mentions(tree: Any, names: set[str]) -> bool:

@@ -1,20 +1,29 @@
 """What a pulse pays for, in units of the measure. Each cost gives its value and its gradient."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from lyapctl.arrays import Reals
+from lyapctl.measures.base import Measure
 
 
 @dataclass(frozen=True)
-class Cost(ABC):
+class Cost:
+    """A cost is on the fields, or on the populations that they lead through. Both are at weight 1."""
+
     weight: float
 
-    @abstractmethod
     def of(self, fields: Reals, durations: Reals) -> tuple[float, Reals]:
-        """The cost of (slots, controls) fields at weight 1, and its gradient in them."""
+        """The cost of (slots, controls) fields, and its gradient in them."""
+        return 0.0, np.zeros_like(fields)
+
+    def tolls(self, measure: Measure) -> Reals | None:
+        """The price of each basis state's time-averaged population.
+
+        That cost is linear, so this is its derivative; the scorer carries it back to the fields.
+        """
+        return None
 
 
 class Energy(Cost):
@@ -30,3 +39,10 @@ class Roughness(Cost):
     def of(self, fields: Reals, durations: Reals) -> tuple[float, Reals]:
         jumps = np.diff(fields, axis=0)
         return float((jumps**2).sum()), -2 * np.diff(jumps, axis=0, prepend=0, append=0)
+
+
+class Leakage(Cost):
+    """The time-averaged population outside the levels that the measure reads."""
+
+    def tolls(self, measure: Measure) -> Reals | None:
+        return measure.leaked

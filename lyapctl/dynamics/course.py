@@ -23,7 +23,7 @@ from lyapctl.dynamics.watch import Watch
 TOTALS = range(11)
 TIME, STEPS, KICKED, PEAK, ENERGY, GOAL_TIME, FALL, CHANGE, LATE_CHANGE, LATEST, BEST = TOTALS
 _GRACE_STEPS = 50_000
-_PROGRESS, _CANCELLED = Watch.PROGRESS, Watch.CANCELLED
+_PROGRESS, _VALUE, _CANCELLED = Watch.PROGRESS, Watch.VALUE, Watch.CANCELLED
 
 
 class Course(NamedTuple):
@@ -35,7 +35,7 @@ class Course(NamedTuple):
     stop_early: bool
     horizon: Buffer
     tolerance: Buffer
-    bound: Buffer
+    target: Buffer
     max_gap: Buffer
     kick_time: Buffer
     switches: Buffer  # the law's
@@ -61,7 +61,7 @@ def set_off(course: Course, free: Mask) -> Mask:
     for i in range(len(totals)):
         totals[i] = where(free, objective if i in (LATEST, BEST) else 0.0, totals[i])
     totals[KICKED] = where(course.switches[KICKING] > 0.0, 1.0, 0.0)
-    there = course.bound[0] - objective <= course.max_gap[0]
+    there = course.target[0] - objective <= course.max_gap[0]
     totals[GOAL_TIME] = where(free & ~there, math.nan, totals[GOAL_TIME])
     return seated
 
@@ -81,7 +81,7 @@ def sample_time(course: Course, sample: Real) -> Real:
 @kernel
 def may_go_on(course: Course, steps: Real, share: Real) -> Mask:
     """False if the budget is spent, or the `share` of the run done is ten times too little."""
-    course.watch[_PROGRESS] = lane(share, 0)
+    course.watch[_PROGRESS], course.watch[_VALUE] = lane(share, 0), lane(course.totals[LATEST], 0)
     allowed = minimum(_GRACE_STEPS + 10.0 * course.max_steps * share, course.max_steps)
     return (steps <= allowed) & (course.watch[_CANCELLED] == 0.0)
 
@@ -91,7 +91,7 @@ def advance(
     course: Course, moved: Mask, time: Real, objective: Real, energy: Real, peak: Real
 ) -> Mask:
     """Count a step in the lanes that `moved`. Returns those whose feedback just stopped."""
-    totals, bound, max_gap = course.totals, course.bound[0], course.max_gap[0]
+    totals, bound, max_gap = course.totals, course.target[0], course.max_gap[0]
     before, earlier = totals[TIME], totals[LATEST]
     time, objective = where(moved, time, before), where(moved, objective, earlier)
     totals[TIME], totals[LATEST] = time, objective

@@ -1,62 +1,160 @@
-"""exp(G·t) applied to a state, to rounding error, by Taylor series over short pieces of t."""
+"""exp(G·t) applied to a state, to rounding error, by a Chebyshev series.
 
+With the frequencies of G within c ± R, and A = (G − ic)/R,
+
+    exp(Gt) y = exp(ict) Σ_k (2 − δ_k0) J_k(Rt) y_k,   y_0 = y,  y_1 = A y,  y_k+1 = 2A y_k + y_k−1.
+
+That takes little more than Rt products. Damping makes the y_k grow, so it shortens the pieces
+into which t is cut, and lengthens each series.
+"""
+
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
-from lyapctl.compiled.algebra import copy
-from lyapctl.compiled.lanes import Real, any_lane, kernel, rounded, where
-from lyapctl.compiled.memory import Buffer, Layout
-from lyapctl.dynamics.generators import Generators, motion
+import numpy as np
 
-REACH = 4.0  # the greatest ‖G‖·t of one piece
-_MOST_TERMS = 38  # 4³⁶/36! is below the cut-off
-_CUT_OFF = 1e-18
+from lyapctl.arrays import Reals
+from lyapctl.compiled.algebra import phase
+from lyapctl.compiled.lanes import STRIP, cartesian, exp, kernel, load, maximum, rounded, save, sqrt
+from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import Routine
+from lyapctl.compiled.signatures import INTEGER, Signature
+from lyapctl.dynamics.generators import Entries
+from lyapctl.dynamics.problem import Problem, System
+from lyapctl.dynamics.strips import Strips, assemble, padded, recur, spectral_range
+
+_REACH = 64.0  # the greatest Rt of one piece
+MOST_TERMS = 136  # enough for that
+_CUT_OFF = 1e-17
+CENTRE, RADIUS, GROWTH = range(3)  # places in `spectrum`
+
+
+class Series(NamedTuple):
+    strips: Strips
+    damping: Buffer  # a bound on the dissipator's norm
+    spectrum: Buffer
+    weights: Buffer  # of the last series
+    terms: Buffer  # the y_k of the last series. The state goes in and comes out as `result`.
+    result: Buffer
 
 
 class Exponential(NamedTuple):
-    generators: Generators
-    terms: Buffer  # of the last series
+    series: Series
+    hold: Routine  # (fields, duration) → how many pieces that duration needs
+    advance: Routine  # (duration of one piece) → the order of the series
 
     @classmethod
-    def of(cls, generators: Generators, size: int, layout: Layout) -> "Exponential":
-        return cls(generators, layout.scratch(_MOST_TERMS, size))
+    def of(cls, problem: Problem, layout: Layout) -> "Exponential":
+        entries = entries_of(problem.systems, problem.initial.shape[2], problem.noisy)
+        length = padded(entries.size)
+        series = Series(
+            strips=Strips.of(entries, layout),
+            damping=layout.per_point(_damping(problem)),
+            spectrum=layout.scratch(3, dtype=float),
+            weights=layout.scratch(MOST_TERMS + 2, dtype=float),
+            terms=layout.scratch(MOST_TERMS, 2, length, dtype=float),
+            result=layout.scratch(2, length, dtype=float),
+        )
+        holding = Signature((series.spectrum.type, layout.real), INTEGER)
+        advancing = Signature((layout.real,), INTEGER)
+        return cls(
+            series, Routine(hold_fields, series, holding), Routine(expand, series, advancing)
+        )
+
+
+@lru_cache(maxsize=2)  # the attempts of a search share them
+def entries_of(systems: tuple[System, ...], width: int, noisy: bool) -> Entries:
+    return Entries.of(systems, width, noisy)
+
+
+def generator_norms(problem: Problem) -> Reals:
+    """Upper bounds on each ‖G_k‖, per point."""
+    norms: Reals = reduce(np.maximum, (each.hamiltonians.norms for each in problem.systems))
+    if not problem.noisy:
+        return norms
+    return 2 * norms + _damping(problem)[:, None] * np.eye(1, norms.shape[1])
+
+
+def most_pieces(problem: Problem, largest: Reals, durations: Reals) -> int:
+    """That any slot of a one-point problem can need, if no field passes `largest` in size."""
+    norms, damping = generator_norms(problem)[0], _damping(problem)[0]
+    radii = norms[0] + largest @ norms[1:] + 2 * damping
+    return max(map(count_pieces, radii, [damping] * len(radii), durations)) + 1
+
+
+def _damping(problem: Problem) -> Reals:
+    norms = (each.dissipator.norms[:, 0] for each in problem.systems if each.dissipator is not None)
+    return reduce(np.maximum, norms, np.zeros(1))
 
 
 @kernel
-def speed(exponential: Exponential, fields: Buffer) -> Real:
-    """An upper bound on ‖G‖."""
-    norms = exponential.generators.norms
-    total: Real = norms[0]
-    for k in range(len(fields)):
-        total += abs(fields[k]) * norms[k + 1]
-    return total
+def count_pieces(radius: float, damping: float, duration: float) -> int:
+    rate = maximum(radius / _REACH, 0.25 * sqrt(damping * radius))
+    return int(rounded(rate * duration + 0.500001))
 
 
 @kernel
-def count_pieces(exponential: Exponential, fields: Buffer, duration: Real) -> Real:
-    return rounded(speed(exponential, fields) * duration / REACH + 0.500001)
+def hold_fields(series: Series, fields: Buffer, duration: float) -> int:
+    assemble(series.strips, fields)
+    centre, width = spectral_range(series.strips)
+    radius = maximum(width + 2.0 * series.damping[0], 1e-30 / duration)
+    series.spectrum[CENTRE], series.spectrum[RADIUS] = centre, radius
+    # The most that a term can outgrow the one before: a Bernstein ellipse round the spectrum.
+    series.spectrum[GROWTH] = exp(0.8 * sqrt(series.damping[0] / radius))
+    return count_pieces(radius, series.damping[0], duration)
 
 
 @kernel
-def expand(exponential: Exponential, fields: Buffer, duration: Real, state: Buffer) -> int:
-    """Advance `state` by one piece, and return the order of the series."""
-    terms = exponential.terms
-    reach = speed(exponential, fields) * duration
-    copy(state, terms[0])
-    order, size = 0, 1.0
-    while order + 1 < len(terms) and any_lane(size > _CUT_OFF):
-        order += 1
-        factor = where(size > _CUT_OFF, duration / order, 0.0)
-        motion(exponential.generators, fields, factor, terms[order - 1], terms[order])
-        for i in range(len(state)):
-            state[i] += terms[order, i]
-        size *= reach / order
+def expand(series: Series, duration: float) -> int:
+    terms, centre, radius = series.terms, series.spectrum[CENTRE], series.spectrum[RADIUS]
+    order = _bessel_weights(series.weights, radius * duration, series.spectrum[GROWTH])
+    rows = range(STRIP, terms.shape[2] - STRIP, STRIP)
+    for row in rows:
+        save(terms[0], row, load(series.result, row))
+        save(series.result, row, 0j)  # so that it can stand for the term before the first
+    for k in range(order):
+        earlier = terms[k - 1] if k else series.result
+        recur(series.strips, centre, (2.0 if k else 1.0) / radius, terms[k], earlier, terms[k + 1])
+    turn = phase(centre * duration)
+    for row in rows:
+        total = 0j
+        for k in range(order + 1):
+            total += series.weights[k] * load(terms[k], row)
+        save(series.result, row, turn * total)
     return order
 
 
 @kernel
-def propagate(exponential: Exponential, fields: Buffer, duration: Real, state: Buffer) -> None:
-    pieces = count_pieces(exponential, fields, duration)
-    done = 0.0
-    while any_lane(done < pieces):
-        expand(exponential, fields, where(done < pieces, duration / pieces, 0.0), state)
-        done += 1.0
+def _bessel_weights(weights: Buffer, angle: float, growth: float) -> int:
+    """(2 − δ_k0) J_k(angle) by Miller's downward recurrence. Returns the last k that counts."""
+    angle = maximum(angle, 1e-50)
+    top, size, reach = 0, 1.0, 1.0
+    while size > 0.1 * _CUT_OFF and top < MOST_TERMS - 1:
+        top += 1
+        size *= 0.5 * angle * growth / top
+        reach *= growth
+    weights[top + 1], weights[top] = 0.0, 1.0
+    evens, step = 0.0, 2.0 / angle
+    for back in range(top):
+        k = top - back
+        weights[k - 1] = k * step * weights[k] - weights[k + 1]
+        evens += 0.0 if k % 2 else weights[k]
+    weights[0] *= 0.5
+    unit = 1.0 / (weights[0] + evens)
+    for k in range(top + 1):
+        weights[k] *= unit
+    while top > 1 and abs(weights[top]) * reach < _CUT_OFF:
+        top -= 1
+    return top
+
+
+@kernel
+def to_planes(state: Buffer, planes: Buffer) -> None:
+    for i in range(len(state)):
+        planes[0, STRIP + i], planes[1, STRIP + i] = state[i].real, state[i].imag
+
+
+@kernel
+def from_planes(planes: Buffer, state: Buffer) -> None:
+    for i in range(len(state)):
+        state[i] = cartesian(planes[0, STRIP + i], planes[1, STRIP + i])

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lyapctl.arrays import Complexes
-from lyapctl.compiled.algebra import Svd, copy, decompose, inner, norm_squared, scale
+from lyapctl.compiled.algebra import Svd, decompose, inner, norm_squared, scale
 from lyapctl.compiled.lanes import Real, conj, kernel, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import NoData, Routine
@@ -15,8 +17,11 @@ _ROUNDING = 1e-15  # an eigenvalue of ρ below this is rounding error
 
 
 def carried_state(problem: Problem) -> Complexes:
-    """The initial states as a stepper carries them in the laboratory: W, or ρ under noise."""
-    return problem.initial if not problem.system.noisy else from_factors(problem.initial)
+    """The initial states as a stepper carries them in the laboratory: W, or each member's ρ."""
+    if not problem.noisy:
+        return problem.initial
+    members = np.split(problem.initial, len(problem.systems), axis=2)
+    return np.concatenate(list(map(from_factors, members)), axis=2)
 
 
 def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
@@ -27,7 +32,7 @@ def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
     size, columns = problem.initial.shape[1:]
     state = layout.scratch(size, columns).type
     signature = Signature((state, state), layout.real)
-    if not problem.system.noisy:
+    if not problem.noisy:
         return Routine(normalise, NoData(), signature)
     return Routine(factorise, _Eigen(Svd.of_size(layout, size, size), floor), signature)
 
@@ -46,15 +51,18 @@ def normalise(data: NoData, state: Buffer, factor: Buffer) -> Real:
 
 @kernel
 def factorise(data: _Eigen, rho: Buffer, factor: Buffer) -> Real:
-    svd = data.svd
-    copy(rho.flat, svd.matrix.flat)
-    decompose(svd, False)
-    trace = 0.0
-    for j in range(len(rho)):
-        trace += rho[j, j].real
-        eigenvalue = inner(svd.basis[j], svd.vectors[j]).real
-        root = sqrt(where(eigenvalue > data.floor + _ROUNDING, eigenvalue, data.floor))
-        for i in range(len(rho)):
-            factor[i, j] = root * conj(svd.basis[j, i])
+    svd, size, trace = data.svd, len(rho), 0.0
+    for member in range(rho.shape[1] // size):
+        first = member * size
+        for i in range(size):
+            for j in range(size):
+                svd.matrix[i, j] = rho[i, first + j]
+        decompose(svd, False)
+        for j in range(size):
+            trace += rho[j, first + j].real
+            eigenvalue = inner(svd.basis[j], svd.vectors[j]).real
+            root = sqrt(where(eigenvalue > data.floor + _ROUNDING, eigenvalue, data.floor))
+            for i in range(size):
+                factor[i, first + j] = root * conj(svd.basis[j, i])
     scale(factor.flat, 1.0 / sqrt(norm_squared(factor.flat)), factor.flat)
     return trace

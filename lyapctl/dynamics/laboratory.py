@@ -14,6 +14,7 @@ class Laboratory(NamedTuple):
     factoring: Routine
     frame: Frame
     generators: Generators
+    continuous: bool  # held fields need no slope
     factor: Buffer
     steered: Buffer
 
@@ -26,5 +27,6 @@ def steer_in_laboratory(
     turn_to(lab.frame, time)
     rotate(lab.frame, lab.factor, lab.steered, False)
     objective: Real = lab.steer(time, lab.steered, slope, fields, warm)
-    motion(lab.generators, fields, 1.0, state.flat, slope.flat)
+    if lab.continuous:
+        motion(lab.generators, fields, state.flat, slope.flat)
     return objective

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lyapctl.compiled.algebra import clear
-from lyapctl.compiled.lanes import Real, dot, exp, kernel, maximum, minimum, where
+from lyapctl.compiled.lanes import Real, dot, exp, kernel, maximum, minimum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.frame import Frame, rotate, turn_to
@@ -24,7 +26,11 @@ class Law(NamedTuple):
     response: int
     gain: Buffer
     bias: Buffer
-    limit: Buffer
+    lower: Buffer
+    upper: Buffer
+    discs: Buffer  # for each control, the disc that it is in, or −1
+    radii: Buffer
+    sizes: Buffer  # of a large signal, for each control
     kick: Buffer
     kick_rate: Buffer
     switches: Buffer  # factors on the feedback and on the kick
@@ -35,16 +41,25 @@ class Law(NamedTuple):
     pushes: Buffer  # G_k on the laboratory state
 
     @classmethod
-    def of(cls, problem: Problem, feedback: Feedback, measure: Routine, layout: Layout) -> "Law":
-        shape = problem.initial.shape[1:]
+    def of(
+        cls, problem: Problem, feedback: Feedback, measure: Routine, frame: Frame, layout: Layout
+    ) -> "Law":
+        shape, limits = problem.initial.shape[1:], problem.limits
+        norms, discs = problem.system.hamiltonians.norms, np.full(problem.system.controls, -1)
+        for index, disc in enumerate(limits.discs):
+            discs[list(disc)] = index
         return cls(
             measure=measure,
-            frame=Frame.of(problem, layout),
-            generators=Generators.of(problem.system.hamiltonians, shape[1], layout),
+            frame=frame,
+            generators=Generators.of(problem.system, shape[1], False, layout),
             response=feedback.response,
             gain=layout.per_point(feedback.gain, fixed=False),
             bias=layout.per_point(feedback.bias, fixed=False),
-            limit=layout.per_point(problem.limits.upper, fixed=False),
+            lower=layout.per_point(limits.lower, fixed=False),
+            upper=layout.per_point(limits.upper, fixed=False),
+            discs=layout.shared(discs, fixed=False),
+            radii=layout.per_point(limits.radii, fixed=False),
+            sizes=layout.per_point(norms[:, 1:] * problem.goal.measure.unit, fixed=False),
             kick=layout.per_point(feedback.kick, fixed=False),
             kick_rate=layout.per_point(1 / feedback.kick_time),
             switches=layout.scratch(2, dtype=float),
@@ -73,10 +88,12 @@ def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, wa
         for row in range(len(vector)):
             push[row] = change = component(law.generators, k + 1, row, law.lab_state.flat)
             signal += dot(vector[row], change)
-        audible = abs(signal) > _SILENCE * law.generators.norms[k + 1]
+        audible = abs(signal) > _SILENCE * law.sizes[k]
         law.signals[k] = where(audible, signal, 0.0)
         field = law.bias[k] + law.switches[STEERING] * (_response(law, k) + envelope * law.kick[k])
-        fields[k] = maximum(-law.limit[k], minimum(law.limit[k], field))
+        fields[k] = maximum(law.lower[k], minimum(law.upper[k], field))
+    for disc in range(len(law.radii)):
+        _confine(law, disc, fields)
 
     clear(vector)
     for k in range(len(fields)):
@@ -93,7 +110,25 @@ def _response(law: Law, k: int) -> Real:
     linear: Real = law.gain[k] * signal
     if law.response == _LINEAR:
         return linear
-    room: Real = where(signal < 0.0, -law.limit[k], law.limit[k]) - law.bias[k]
+    room: Real = where(signal < 0.0, law.lower[k], law.upper[k]) - law.bias[k]
     if law.response == _TANH:
         return room * (1.0 - 2.0 / (exp(2.0 * abs(linear) / maximum(abs(room), 1e-300)) + 1.0))
     return where(signal == 0.0, 0.0, room)
+
+
+@kernel
+def _confine(law: Law, disc: int, fields: Buffer) -> None:
+    """Shorten the step from the bias until it ends within the disc, so that it still goes uphill."""
+    room, along, length = law.radii[disc] * law.radii[disc], 0.0, 1e-300
+    for k in range(len(fields)):
+        if law.discs[k] == disc:
+            step = fields[k] - law.bias[k]
+            room -= law.bias[k] * law.bias[k]
+            along += law.bias[k] * step
+            length += step * step
+    share = (sqrt(along * along + length * maximum(room, 0.0)) - along) / length
+    for k in range(len(fields)):
+        if law.discs[k] == disc:
+            fields[k] = where(
+                share < 1.0, law.bias[k] + share * (fields[k] - law.bias[k]), fields[k]
+            )

@@ -3,10 +3,15 @@
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from lyapctl.arrays import Complexes, Reals
+import numpy as np
+
+from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.batching import Batched, PointReals
-from lyapctl.measures.base import Measure
+from lyapctl.compiled.memory import Layout
+from lyapctl.compiled.routine import Routine
+from lyapctl.measures.base import Measure, Smoothing
 from lyapctl.physics.operators import OperatorStack
+from lyapctl.physics.seeds import Purpose, uniform
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,16 +23,29 @@ class System(Batched):
     def controls(self) -> int:
         return len(self.hamiltonians) - 1
 
-    @property
-    def noisy(self) -> bool:
-        return self.dissipator is not None
-
 
 @dataclass(frozen=True, eq=False)
 class Limits(Batched):
     """What the hardware can play."""
 
-    upper: PointReals  # (n, m), infinite where there is none
+    lower: PointReals  # (n, m), infinite where there is no limit
+    upper: PointReals
+    discs: tuple[tuple[int, ...], ...]  # groups of controls whose modulus is limited
+    radii: PointReals  # (n, discs)
+
+    def moduli(self, fields: Reals) -> Reals:
+        """(..., m) fields as (..., discs) moduli."""
+        moduli = [np.sqrt((fields[..., disc] ** 2).sum(axis=-1)) for disc in self.discs]
+        return np.stack(moduli, axis=-1) if moduli else fields[..., :0]
+
+    def held(self, fields: Reals) -> Reals:
+        """The first point's limits, imposed on (s, m) fields."""
+        fields = np.clip(fields, self.lower[0], self.upper[0])
+        for disc, radius, moduli in zip(
+            self.discs, self.radii[0], self.moduli(fields).T, strict=True
+        ):
+            fields[:, disc] *= (radius / np.maximum(moduli, radius))[:, None]
+        return np.asarray(fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +54,14 @@ class Goal(Batched):
     least_eigenvalue: PointReals  # that the state can ever have
     bound: PointReals  # NaN if unknown
     max_gap: PointReals
+
+    @property
+    def target(self) -> Reals:
+        """What a result is judged against: the bound or, failing that, the ceiling."""
+        return np.where(np.isnan(self.bound), self.measure.ceiling, self.bound)
+
+    def reading(self, layout: Layout, softness: float = 1.0) -> Routine:
+        return self.measure.routine(layout, Smoothing(softness, self.least_eigenvalue))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +84,7 @@ class Feedback(Batched):
     response: Response
     readout: bool  # whether the rotating frame meets the laboratory's at the horizon, or at 0
     stop_early: bool
+    tuned: bool  # whether the gain is only a first guess, to be improved by trials
     edges: Reals | None  # (s + 1,), if the fields are held
     horizon: PointReals
     gain: PointReals  # (n, m)
@@ -69,6 +96,19 @@ class Feedback(Batched):
     @property
     def biased(self) -> bool:
         return bool(self.bias.any() or self.bias_range.any())
+
+    def drawn(self, seeds: Integers) -> "Feedback":
+        """With each seed's own bias and kick."""
+
+        def within(ranges: Reals, purpose: Purpose, least: float) -> Reals:
+            """Of either sign, and from `least` to 1 times the range in size."""
+            if not ranges.any():
+                return ranges
+            draws = 2 * uniform(seeds, purpose, ranges.shape[1]) - 1
+            return np.asarray(ranges * (least * np.sign(draws) + (1 - least) * draws))
+
+        bias = self.bias + within(self.bias_range, Purpose.BIAS, least=0)
+        return replace(self, bias=bias, kick=within(self.kick, Purpose.KICK, least=0.5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +134,21 @@ class Problem(Batched):
     drive: Drive
     solver: Solver
     initial: Complexes  # (n, d, r) factors; n = 0 until seeds have drawn them
+    # Of an ensemble. Each takes the place of `system` for an equal share of the factor's columns.
+    members: tuple[System, ...] = ()
+
+    @property
+    def systems(self) -> tuple[System, ...]:
+        return self.members or (self.system,)
+
+    @property
+    def noisy(self) -> bool:
+        return any(system.dissipator is not None for system in self.systems)
+
+    def layout(self) -> Layout:
+        """Held fields fill the vector units from within one state; continuous ones take lanes."""
+        continuous = self.drive.edges is None
+        return Layout.suiting(self.system.hamiltonians.size) if continuous else Layout.single()
 
     def driven_by(self, drive: Drive) -> "Problem":
         return replace(self, drive=drive)

@@ -25,6 +25,7 @@ class Recording(NamedTuple):
     factoring: Routine
     frame: Frame
     in_laboratory: bool
+    rotating: bool  # whether the frame is other than the laboratory's
     seats: Seats
     lab: Buffer
     steered: Buffer
@@ -43,7 +44,9 @@ def record(
     turn_to(data.frame, time)
     rotate(data.frame, given, other, not data.in_laboratory)
     data.readings[ENTANGLEMENT] = data.measure(data.lab, data.gradient, False)[0]
-    data.readings[OBJECTIVE] = data.measure(data.steered, data.gradient, False)[0]
+    data.readings[OBJECTIVE] = data.readings[ENTANGLEMENT]
+    if data.rotating:
+        data.readings[OBJECTIVE] = data.measure(data.steered, data.gradient, False)[0]
 
     store(data.seats, due, data.lab.flat, sample, data.samples.factors)
     store(data.seats, due, fields, sample, data.samples.controls)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lyapctl.arrays import Complexes, Reals
+from lyapctl.physics.states import from_factors
 
 
 class Totals(NamedTuple):
@@ -17,7 +18,7 @@ class Totals(NamedTuple):
     time_to_goal: Reals  # from when the objective stayed within max_gap of the bound, or NaN
     objective_fall: Reals  # the most that it dropped below an earlier value, after any kick
     norm_drift: Reals
-    spectrum_drift: Reals  # NaN under noise
+    spectrum_drift: Reals  # NaN under noise, and for an ensemble
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Solution:
     """Per point, the stored samples and totals over the run. Samples not reached are NaN."""
 
     time: Reals  # (n, samples)
-    state: Complexes  # (n, samples, d) or (n, samples, d, d), in the laboratory frame
+    factors: Complexes  # (n, samples, d, r), in the laboratory frame
     controls: Reals  # (n, samples, m)
     entanglement: Reals  # (n, samples)
     objective: Reals  # (n, samples)
@@ -35,3 +36,8 @@ class Solution:
     totals: Totals
     change: Reals  # how far the objective moved, up or down, after any kick
     late_change: Reals  # the same in the last quarter of the run
+
+    @property
+    def state(self) -> Complexes:
+        """(n, samples, d) kets or (n, samples, d, d) density matrices."""
+        return from_factors(self.factors)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.arrays import Complexes, Reals
-from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.queue import Queue, Seats
 from lyapctl.compiled.routine import Routine
 from lyapctl.compiled.signatures import FLAG, Signature
 from lyapctl.dynamics import course, recording
 from lyapctl.dynamics.adaptive import adaptive_stepper
 from lyapctl.dynamics.course import Course
+from lyapctl.dynamics.exponential import Exponential, generator_norms
 from lyapctl.dynamics.factors import carried_state, factoring
 from lyapctl.dynamics.frame import Frame
 from lyapctl.dynamics.generators import Generators
@@ -25,16 +26,21 @@ from lyapctl.dynamics.solution import Solution, Totals
 from lyapctl.dynamics.start import Start, begin
 from lyapctl.dynamics.watch import Watch
 from lyapctl.physics.states import from_factors
+from lyapctl.progress import Report
 
 
 def solve(problem: Problem, watch: Watch) -> Solution:
+    told, watch.told = watch.told, watch.told or Report("Diagonalising")
     loop, edges = _Loop(problem), problem.drive.edges
-    parts, amplitudes = loop.course(watch), None
+    watch.told, amplitudes = told, None
     if edges is None:
+        parts = loop.course(watch)
         adaptive_stepper(parts, loop.layout).run()
     else:
-        output = loop.output(len(edges) - 1, problem.system.controls)
-        slotted_stepper(problem, parts, loop.generators, output, loop.layout).run()
+        exponential = Exponential.of(problem, loop.layout)
+        norms = loop.layout.per_point(generator_norms(problem))
+        parts, output = loop.course(watch), loop.output(len(edges) - 1, problem.system.controls)
+        slotted_stepper(problem, parts, exponential, norms, output).run()
         amplitudes = output.memory
     return _solution(problem, loop.samples, parts.results.memory[:, 0].T, amplitudes)
 
@@ -44,7 +50,6 @@ class _Driving(NamedTuple):
 
     start: Routine
     equation: Routine
-    frame: Frame
     switches: Buffer
     kick_time: Buffer
     stop_early: bool
@@ -55,16 +60,14 @@ class _Loop:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.shape = problem, problem.initial.shape[1:]
-        self.layout = layout = Layout.suiting(self.shape[0])
-        self.measure = problem.goal.measure.routine(layout, problem.goal.least_eigenvalue)
+        self.layout = layout = problem.layout()
+        self.frame = Frame.of(problem, layout)
+        self.measure = problem.goal.reading(layout)
         self.factoring = factoring(problem, layout)
         self.seats = Seats.of(layout)
         # A converged state stands still in the rotating frame, unless noise moves it anyway.
-        self.in_laboratory = problem.drive.edges is not None or problem.system.noisy
+        self.in_laboratory = problem.drive.edges is not None or problem.noisy
         system, samples = problem.system, problem.solver.samples
-        self.generators = Generators.of(
-            system.hamiltonians, self.shape[1], layout, system.dissipator
-        )
         self.samples = Samples(
             factors=self.output(samples, *self.shape, dtype=complex),
             controls=self.output(samples, system.controls),
@@ -88,13 +91,13 @@ class _Loop:
         return Course(
             start=driving.start,
             equation=driving.equation,
-            record=self._recording(driving.frame),
+            record=self._recording(),
             samples=problem.solver.samples,
             max_steps=float(problem.solver.max_steps),
             stop_early=driving.stop_early,
             horizon=layout.per_point(drive.horizon),
             tolerance=layout.per_point(problem.solver.tolerance),
-            bound=layout.per_point(problem.goal.bound),
+            target=layout.per_point(problem.goal.target),
             max_gap=layout.per_point(problem.goal.max_gap),
             kick_time=driving.kick_time,
             switches=driving.switches,
@@ -114,12 +117,16 @@ class _Loop:
 
     def _steered(self, feedback: Feedback) -> _Driving:
         problem, layout = self.problem, self.layout
-        law = Law.of(problem, feedback, self.measure, layout)
+        law = Law.of(problem, feedback, self.measure, self.frame, layout)
         steering = equation = Routine(steer, law, self.equation)
         if self.in_laboratory:
-            parts = steering, self.factoring, law.frame, self.generators
+            continuous, generators = feedback.edges is None, law.generators
+            if continuous:
+                generators = Generators.of(problem.system, self.shape[1], True, layout)
+            parts = steering, self.factoring, self.frame, generators, continuous
             laboratory = Laboratory(*parts, self._state(), self._state())
             equation = Routine(steer_in_laboratory, laboratory, self.equation)
+        goal = problem.goal.target - problem.goal.max_gap
         start = Start(
             law=law,
             steer=steering,
@@ -127,7 +134,7 @@ class _Loop:
             factor=layout.per_point(problem.initial),
             initial=layout.per_point(carried_state(problem)),
             horizon=layout.per_point(feedback.horizon),
-            goal=layout.per_point(problem.goal.bound - problem.goal.max_gap),
+            goal=layout.per_point(goal + np.inf if problem.noisy else goal),
             steered=self._state(),
             slope=self._state(),
             trial=self._state(),
@@ -136,7 +143,6 @@ class _Loop:
         return _Driving(
             start=Routine(begin, start, self.starting),
             equation=equation,
-            frame=law.frame,
             switches=law.switches,
             kick_time=layout.per_point(feedback.kick_time),
             stop_early=feedback.stop_early,
@@ -149,17 +155,17 @@ class _Loop:
         return _Driving(
             start=Routine(begin_playing, observer, self.starting),
             equation=Routine(observe, observer, self.equation),
-            frame=Frame.of(self.problem, layout),
             switches=layout.scratch(2, dtype=float),
             kick_time=layout.scratch(1, dtype=float),
             stop_early=False,
         )
 
-    def _recording(self, frame: Frame) -> Routine:
+    def _recording(self) -> Routine:
         data = Recording(
             measure=self.measure,
             factoring=self.factoring,
-            frame=frame,
+            frame=self.frame,
+            rotating=isinstance(self.problem.drive, Feedback),
             in_laboratory=self.in_laboratory,
             seats=self.seats,
             lab=self._state(),
@@ -175,12 +181,12 @@ def _solution(
     problem: Problem, samples: Samples, totals: Reals, amplitudes: Reals | None
 ) -> Solution:
     factors, controls, readings, last_steered = (each.memory for each in samples)
-    states, readings = from_factors(factors), np.moveaxis(readings, -1, 0)
+    readings = np.moveaxis(readings, -1, 0)
     last_steered[totals[course.TIME] < problem.drive.horizon] = np.nan
     shares = np.arange(problem.solver.samples) / (problem.solver.samples - 1)
     return Solution(
         time=np.broadcast_to(problem.drive.horizon[:, None] * shares, readings[0].shape),
-        state=states,
+        factors=factors,
         controls=controls,
         entanglement=readings[recording.ENTANGLEMENT],
         objective=readings[recording.OBJECTIVE],
@@ -197,18 +203,19 @@ def _solution(
             time_to_goal=totals[course.GOAL_TIME],
             objective_fall=totals[course.FALL],
             norm_drift=_worst(readings[recording.TRACE] - 1),
-            spectrum_drift=_spectrum_drift(problem, states),
+            spectrum_drift=_spectrum_drift(problem, factors),
         ),
     )
 
 
-def _spectrum_drift(problem: Problem, states: Complexes) -> Reals:
-    if problem.system.noisy:
-        return np.full(len(states), np.nan)
-    if states.ndim == 3:
-        return np.zeros(len(states))
-    reached = ~np.isnan(states[:, :, 0, :1])
-    spectra = np.where(reached, np.linalg.eigvalsh(np.nan_to_num(states)), np.nan)
+def _spectrum_drift(problem: Problem, factors: Complexes) -> Reals:
+    if problem.noisy or problem.members:
+        return np.full(len(factors), np.nan)
+    if factors.shape[-1] == 1:
+        return np.zeros(len(factors))
+    overlaps = factors.conj().swapaxes(-1, -2) @ factors  # W†W has the spectrum of ρ
+    reached = ~np.isnan(factors[:, :, 0, :1])
+    spectra = np.where(reached, np.linalg.eigvalsh(np.nan_to_num(overlaps)), np.nan)
     return _worst(spectra - spectra[:, :1])
 
 

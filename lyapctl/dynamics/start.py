@@ -68,5 +68,5 @@ def _feedback_takes_over(start: Start) -> Mask:
     start.steer(0.0, start.trial, start.slope, start.fields, False)
     awake = False
     for k in range(len(law.signals)):
-        awake |= abs(law.signals[k]) > _AWAKE * law.generators.norms[k + 1]
+        awake |= abs(law.signals[k]) > _AWAKE * law.sizes[k]
     return awake

@@ -1,28 +1,33 @@
 """How running work reports its progress, and is stopped."""
 
+import math
+
 import numpy as np
+
+from lyapctl.compiled.cache import is_compiling
+from lyapctl.progress import Report
 
 
 class Watch:
     """Memory shared with running kernels: they report progress in it, and stop when told."""
 
-    PROGRESS, CANCELLED = 0, 1
+    PROGRESS, VALUE, CANCELLED = range(3)
 
     def __init__(self) -> None:
-        self.cells = np.zeros(2)
-        self.activity = "Integrating"
+        self.cells = np.array([0, math.nan, 0])
+        self.told: Report | None = None  # by Python code, which then speaks for its kernels
+        self.has_pulse = False  # whether stopping now would leave one that is worth saving
 
-    @property
-    def progress(self) -> float:
-        return float(self.cells[self.PROGRESS])
+    def report(self) -> Report:
+        if is_compiling():
+            return Report("Compiling")
+        return self.told or Report(
+            "Integrating", self.cells[self.PROGRESS], 1, self.cells[self.VALUE]
+        )
 
     @property
     def cancelled(self) -> bool:
         return bool(self.cells[self.CANCELLED])
-
-    def report(self, activity: str, progress: float) -> None:
-        self.activity = activity
-        self.cells[self.PROGRESS] = progress
 
     def cancel(self) -> None:
         self.cells[self.CANCELLED] = 1

@@ -1,18 +1,18 @@
-"""Evaluates expressions over numbers and parameters."""
+"""Evaluates trees over numbers and parameters. Their loops must have been expanded."""
 
-import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from lyapctl import limits
 from lyapctl.errors import InputError, quoted, suggestion
-from lyapctl.expressions.syntax import FUNCTIONS, Node, parse
+from lyapctl.expressions.nodes import CONSTANTS, FUNCTIONS, Node
 
 Parameters = Mapping[str, complex]
-CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "i": 1j, "j": 1j}
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "/": np.divide, "**": np.power}
+_UNIT = re.compile("(?i:[kmgt]?hz|rad|sec)|[fpnuμm]?s|[nuμm]?eV")
 
 
 def is_number(value: Any) -> bool:
@@ -30,18 +30,20 @@ class Scalars:
             case "number":
                 digits = node.text.rstrip("ij")
                 return self.checked(float(digits) * (1 if digits == node.text else 1j), node)
-            case "name" | "ket":
+            case "name" | "ket" | "site" | "transition":
                 return self.lookup(node)
             case "call":
                 return self.call(FUNCTIONS[node.symbols[0]], node, self.evaluate(node.parts[0]))
             case "adjoint":
-                value = self.evaluate(node.parts[0])
-                is_operator = getattr(value, "ndim", 0) == 2
-                return value.conj().T if is_operator else self.call(np.conj, node, value)
+                return self.adjoint(self.evaluate(node.parts[0]), node)
             case "power":
                 base, exponent = map(self.evaluate, node.parts)
                 return self.combine("**", base, exponent, node)
         return self.chain(node)
+
+    def adjoint(self, value: Any, node: Node) -> Any:
+        is_operator = getattr(value, "ndim", 0) == 2
+        return value.conj().T if is_operator else self.call(np.conj, node, value)
 
     def chain(self, node: Node) -> Any:
         total = self.evaluate(node.parts[0])
@@ -50,7 +52,7 @@ class Scalars:
         for before, symbol, part in zip(
             node.symbols, node.symbols[1:], node.parts[1:], strict=False
         ):
-            value = self.evaluate(part)
+            value = self.adjoint(total, node) if part.kind == "hc" else self.evaluate(part)
             if (before, symbol) == ("/", "") and is_number(value):
                 raise InputError(
                     f"is ambiguous in {quoted(node.text)}: use brackets, or a * before {part.text}."
@@ -65,6 +67,11 @@ class Scalars:
             return CONSTANTS[node.text]
         if node.text in FUNCTIONS:
             raise InputError(f"needs brackets after {node.text}, as in {node.text}(2).")
+        if _UNIT.fullmatch(node.text):
+            raise InputError(
+                f"has the unit {node.text}, but numbers carry none. Pick one unit of time, and give "
+                "rates in radians per that unit: with time in µs, 5 MHz is 2*pi*5 and 20 ns is 0.02."
+            )
         raise InputError(f"uses {quoted(node.text)}, which is not known here. {self.advice(node)}")
 
     def advice(self, node: Node) -> str:
@@ -90,28 +97,3 @@ class Scalars:
                 f"{limits.MAGNITUDE:g}."
             )
         return value if value.imag else value.real
-
-
-def number(text: str, parameters: Parameters) -> complex:
-    value: complex = Scalars(parameters).evaluate(parse(text))
-    return value
-
-
-class _Curves(Scalars):
-    """Also takes a variable, which may be an array or anything else that NumPy's functions take."""
-
-    def call(self, function: Any, node: Node, *operands: Any) -> Any:
-        if all(map(is_number, operands)):
-            return super().call(function, node, *operands)
-        return function(*operands)
-
-
-def curve(text: str, parameters: Parameters) -> Callable[[Any], Any]:
-    """The expression as a function of x."""
-    node = parse(text)
-
-    def of(x: Any) -> Any:
-        variable: Any = np.asarray(x) if is_number(x) else x  # so that NaN passes through
-        return _Curves({**parameters, "x": variable}).evaluate(node)
-
-    return of

@@ -4,7 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,11 @@ Cut = tuple[int, ...]
 Reading = tuple[Real, Real, Real]  # value, smooth, slope: see `Measure`
 
 
+class Smoothing(NamedTuple):
+    softness: float  # 1 rounds a measure's kinks off as the law needs, and 0 as little as can be
+    least_eigenvalue: Reals  # that any state of each point can have
+
+
 @dataclass(frozen=True)
 class Space:
     """The states that a measure will be given."""
@@ -26,10 +32,6 @@ class Space:
     dims: tuple[int, ...]
     mixed: bool
     columns: int
-
-    @classmethod
-    def of(cls, dims: tuple[int, ...], mixed: bool) -> "Space":
-        return cls(dims, mixed, math.prod(dims) if mixed else 1)
 
     @property
     def dimension(self) -> int:
@@ -64,17 +66,32 @@ class Measure(ABC):
     space: Space
 
     @abstractmethod
-    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
-        """The compiled measure. No state of a point has an eigenvalue below `least_eigenvalue`."""
+    def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
+        """The compiled measure."""
 
     @abstractmethod
     def bound(self, spectra: Reals) -> Reals | float:
         """The most that unitaries can reach from each descending spectrum; NaN if not known."""
 
+    @cached_property
+    def ceiling(self) -> float:
+        """No state has more. By default that is the bound of a pure one."""
+        return float(np.max(self.bound(np.eye(1, self.space.dimension))))
+
+    @property
+    def unit(self) -> float:
+        """The scale of the value and the signal, where that is not about 1."""
+        return 1.0
+
     @property
     def cuts(self) -> tuple[Cut, ...]:
         """The cuts that the Hamiltonians must couple across for the measure to reach its bound."""
-        return tuple((site,) for site in range(len(self.space.dims)))
+        return tuple((site,) for site in self.sites)
+
+    @property
+    def sites(self) -> Cut:
+        """Those that the measure reads."""
+        return tuple(range(len(self.space.dims)))
 
     @property
     def has_kinks(self) -> bool:
@@ -82,9 +99,13 @@ class Measure(ABC):
         return self.space.mixed
 
     @property
-    def kept(self) -> Integers | None:
-        """The basis states that the measure reads, if it leaves some out."""
+    def leaked(self) -> Reals | None:
+        """1 for each basis state beyond the levels that the measure reads, if there are any."""
         return None
+
+    def restated(self, value: float) -> dict[str, float]:
+        """A value as other figures that the literature quotes, by their names in a result."""
+        return {}
 
     def _compiled(self, kernel: Callable[..., Reading], data: Any, layout: Layout) -> Routine:
         state = layout.scratch(self.space.dimension, self.space.columns).type

@@ -8,14 +8,14 @@ import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.compiled.algebra import Svd, decompose, inner, multiply, recombine
-from lyapctl.compiled.lanes import kernel, maximum, minimum, sqrt, where
+from lyapctl.compiled.lanes import Real, exp, kernel, log, maximum, minimum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
-from lyapctl.measures.base import Cut, Measure, Reading, Space
+from lyapctl.measures.base import Cut, Measure, Reading, Smoothing, Space
 from lyapctl.measures.profiles import Profile
 from lyapctl.measures.schmidt import SchmidtMeasure
 
-_ROUNDING = 1e-14  # an eigenvalue must be further below zero than this to steer as negative
+_WIDTH = 1e-6  # over which an eigenvalue comes to count as negative, or as the least
 
 
 def negativity(space: Space, cut: Cut) -> Measure:
@@ -42,7 +42,7 @@ class MixedNegativity(Measure):
         twice = np.hypot(first - third, second - fourth) - second - fourth
         return np.asarray(np.maximum(0, twice) / 2)
 
-    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
+    def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
         dims, size = self.space.dims, self.space.dimension
         entries = np.arange(size * size).reshape(dims + dims)
         for site in self.cut:
@@ -51,6 +51,7 @@ class MixedNegativity(Measure):
             places=layout.shared(entries.reshape(size, size)),
             svd=Svd.of_size(layout, size, size),
             witness=layout.scratch(size, size),
+            width=_WIDTH * max(smoothing.softness, 1e-4),
         )
         return self._compiled(read_negativity, data, layout)
 
@@ -59,6 +60,7 @@ class _Transposed(NamedTuple):
     places: Buffer  # where the partial transpose sends each entry
     svd: Svd
     witness: Buffer
+    width: float
 
 
 @kernel
@@ -71,21 +73,34 @@ def read_negativity(data: _Transposed, state: Buffer, gradient: Buffer, warm: bo
             svd.matrix.flat[data.places[i, j]] = inner(state[j], state[i]) + shift
     decompose(svd, warm)
 
-    least, position = math.inf, 0.0
-    for i in range(size):
-        position = where(svd.squares[i] < least, float(i), position)
-        least = minimum(svd.squares[i], least)
-    value, smooth = 0.0, 0.0
-    for i in range(size):
-        shifted = sqrt(svd.squares[i])
-        steered = (shifted < 1.0 - _ROUNDING) | (position == float(i))
-        value += maximum(0.0, 1.0 - shifted)
-        smooth += where(steered, 1.0 - shifted, 0.0)
-        svd.weights[i] = where(steered, -2.0 / shifted, 0.0)
-
+    value, smooth = _weigh(svd, data.width)
     recombine(svd)
     for i in range(size):
         for j in range(size):
             data.witness[i, j] = svd.matrix.flat[data.places[i, j]]
     multiply(data.witness, state, gradient)
     return value, smooth, 1.0
+
+
+@kernel
+def _weigh(svd: Svd, width: float) -> tuple[Real, Real]:
+    """The negativity and its smooth stand-in, whose slope in each eigenvalue goes into `weights`.
+
+    Continued below zero, it is the greatest −Σλ over sets of at least one eigenvalue. The stand-in
+    is a soft maximum over those sets, so that eigenvalues which tie are treated alike.
+    """
+    least, value = math.inf, 0.0
+    for i in range(len(svd.squares)):
+        least = minimum(sqrt(svd.squares[i]) - 1.0, least)
+        value += maximum(0.0, 1.0 - sqrt(svd.squares[i]))
+    shift = maximum(least - 40.0 * width, 0.0)  # keeps the exponentials in range
+    total, chance = 0.0, 0.0
+    for i in range(len(svd.squares)):
+        depth = (1.0 + shift - sqrt(svd.squares[i])) / width
+        small = exp(-minimum(abs(depth), 100.0))
+        svd.weights[i] = where(depth > 0.0, 1.0, small) / (1.0 + small)
+        total += maximum(depth, 0.0) + log(1.0 + small)
+        chance += svd.weights[i] * (1.0 - chance)
+    for i in range(len(svd.squares)):
+        svd.weights[i] *= -2.0 / (chance * sqrt(svd.squares[i]))
+    return value, width * (total + log(chance)) - shift

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lyapctl import limits
-from lyapctl.arrays import Reals
-from lyapctl.compiled.algebra import clear
+from lyapctl.arrays import Integers, Reals
+from lyapctl.compiled.algebra import clear, scale
 from lyapctl.compiled.lanes import (
     Complex,
     Real,
@@ -29,7 +31,8 @@ from lyapctl.compiled.lanes import (
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.errors import InputError
-from lyapctl.measures.base import Cut, Measure, Reading, Space
+from lyapctl.measures.base import Cut, Measure, Reading, Smoothing, Space
+from lyapctl.physics.records import least_found_purity, least_mean_purity
 
 SUM, ROOT_OF_SUM, ROOT_OF_LEAST = range(3)
 SHARPNESS = 100.0  # of the soft minimum; a hard one makes an adaptive solver chatter for ever
@@ -44,7 +47,7 @@ class PurityMeasure(Measure):
     weights: Sequence[float]
     form: int
     signal: float
-    best: float
+    least: Sequence[float]  # each cut's purity in the best state; NaN if that is not known
 
     def __post_init__(self) -> None:
         if len(self.partitions) * self.space.dimension > limits.CUT_ENTRIES:
@@ -55,17 +58,42 @@ class PurityMeasure(Measure):
 
     @property
     def cuts(self) -> tuple[Cut, ...]:
-        return tuple(self.partitions) if len(self.partitions) == 1 else super().cuts
+        return (
+            tuple(self.partitions)
+            if len(self.partitions) == 1
+            else (*super().cuts, *self.partitions)
+        )
 
     @property
     def has_kinks(self) -> bool:
         return self.form == ROOT_OF_LEAST
 
     def bound(self, spectra: Reals) -> float:
-        return self.best
+        return self._value(self.least)
 
-    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
-        arranged = [self.space.arranged(cut) for cut in self.partitions]
+    @cached_property
+    def ceiling(self) -> float:
+        flat = [1 / self.space.schmidt_rank(cut) for cut in self.partitions]
+        return self._value(np.fmax(self.least, flat))
+
+    def restated(self, value: float) -> dict[str, float]:
+        if self.form != SUM or len(set(self.weights)) > 1:
+            return {}
+        record = least_found_purity(self.space.dims, len(self.partitions[0]))
+        return {"mean_purity": 1 - value / math.fsum(self.weights), "least_known_purity": record}
+
+    def _value(self, purities: ArrayLike) -> float:
+        terms = np.multiply(self.weights, np.subtract(1, purities))
+        if self.form == SUM:
+            return round(math.fsum(terms), 14)
+        return math.sqrt(terms.min() if self.form == ROOT_OF_LEAST else math.fsum(terms))
+
+    @cached_property
+    def _arranged(self) -> list[Integers]:
+        return [self.space.arranged(cut) for cut in self.partitions]
+
+    def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
+        arranged = self._arranged
         tallest = max(len(each) for each in arranged)
         data = _Cuts(
             indices=layout.shared([each.ravel() for each in arranged]),
@@ -73,6 +101,7 @@ class PurityMeasure(Measure):
             weights=layout.shared(np.array(self.weights, float)),
             form=self.form,
             signal=float(self.signal),
+            sharpness=SHARPNESS / max(smoothing.softness, 1e-6),
             matrix=layout.scratch(2, self.space.dimension, dtype=float),
             pushed=layout.scratch(2, self.space.dimension, dtype=float),
             reduced=layout.scratch(tallest, tallest),
@@ -81,22 +110,21 @@ class PurityMeasure(Measure):
 
 
 def concurrence(space: Space, cut: Cut) -> PurityMeasure:
-    best = math.sqrt(2 * (1 - 1 / space.schmidt_rank(cut)))
-    return PurityMeasure(space, [cut], [2.0], ROOT_OF_SUM, 0.5, best)
+    return PurityMeasure(space, [cut], [2.0], ROOT_OF_SUM, 0.5, [1 / space.schmidt_rank(cut)])
 
 
 def generalized_concurrence(space: Space) -> PurityMeasure:
     cuts = _bipartitions(space)
     levels = min(space.dims)
     weight = levels / (len(cuts) * (levels - 1))
-    best = math.sqrt(weight * sum(_greatest_impurity(space, cut) for cut in cuts))
-    return PurityMeasure(space, cuts, [weight] * len(cuts), ROOT_OF_SUM, 0.5 / weight, best)
+    least = [least_mean_purity(space.dims, cut) for cut in cuts]
+    return PurityMeasure(space, cuts, [weight] * len(cuts), ROOT_OF_SUM, 0.5 / weight, least)
 
 
 def gme_concurrence(space: Space) -> PurityMeasure:
     cuts = _bipartitions(space)
-    best = math.sqrt(2 * (1 - 1 / min(space.dims)))  # a GHZ state reaches it
-    return PurityMeasure(space, cuts, [2.0] * len(cuts), ROOT_OF_LEAST, 0.25, best)
+    least = [1 / min(space.dims)] * len(cuts)  # a GHZ state reaches it
+    return PurityMeasure(space, cuts, [2.0] * len(cuts), ROOT_OF_LEAST, 0.25, least)
 
 
 def mean_linear_entropy(space: Space, cut_size: int) -> PurityMeasure:
@@ -105,8 +133,8 @@ def mean_linear_entropy(space: Space, cut_size: int) -> PurityMeasure:
     weights = ranks / (ranks - 1) / len(cuts)
     # A cut of half the sites also stands for its complement, and the signal counts both.
     signal = 0.5 * math.comb(len(space.dims), cut_size) / weights.sum()
-    best = float(weights @ [_greatest_impurity(space, cut) for cut in cuts])
-    return PurityMeasure(space, cuts, list(weights), SUM, signal, round(best, 14))
+    least = [least_mean_purity(space.dims, cut) for cut in cuts]
+    return PurityMeasure(space, cuts, list(weights), SUM, signal, least)
 
 
 def _cuts_of_size(space: Space, size: int) -> list[Cut]:
@@ -119,26 +147,13 @@ def _bipartitions(space: Space) -> list[Cut]:
     return [cut for size in sizes for cut in _cuts_of_size(space, size)]
 
 
-def _greatest_impurity(space: Space, cut: Cut) -> float:
-    """The greatest mean impurity of cuts of this size, where a known state attains it."""
-    sites, size, levels = len(space.dims), len(cut), space.dims[0]
-    if (space.dims, size) == ((2, 2, 2, 2), 2):
-        return 2 / 3  # no state of four qubits has every pair maximally mixed
-    # Known k-uniform states, in which every k sites are maximally mixed.
-    uniform = len(set(space.dims)) == 1 and (
-        size <= 2
-        or (size == 3 and (sites != 7 or levels > 2))
-        or (levels == 2 and size == 4 and sites >= 11)
-    )
-    return 1 - 1 / space.schmidt_rank(cut) if uniform or sites == 2 else math.nan
-
-
 class _Cuts(NamedTuple):
     indices: Buffer
     shapes: Buffer
     weights: Buffer
     form: int
     signal: float
+    sharpness: float
     matrix: Buffer  # this and the next keep real and imaginary parts apart, which vectorises
     pushed: Buffer
     reduced: Buffer
@@ -168,9 +183,12 @@ def read_purities(cuts: _Cuts, state: Buffer, gradient: Buffer, warm: bool) -> R
         impurity = _impurity(cuts, rows, columns)
         share = 1.0
         if cuts.form == ROOT_OF_LEAST:
-            share = exp(-SHARPNESS * impurity)
+            # Shares are kept relative to the least impurity so far, or they would underflow.
+            fading = exp(-cuts.sharpness * maximum(least - impurity, 0.0))
             least = minimum(impurity, least)
-            total += share
+            share = exp(-cuts.sharpness * (impurity - least))
+            scale(gradient.flat, fading, gradient.flat)
+            total = fading * total + share
         else:
             total += cuts.weights[cut] * impurity
         strength = -4.0 * cuts.signal * cuts.weights[cut] * share
@@ -182,9 +200,8 @@ def read_purities(cuts: _Cuts, state: Buffer, gradient: Buffer, warm: bool) -> R
     value = sqrt(total)
     smooth = value
     if cuts.form == ROOT_OF_LEAST:
-        for i in range(len(gradient)):
-            gradient[i, 0] *= 1.0 / total
-        soft_least = maximum(-log(total / len(cuts.indices)) / SHARPNESS, 0.0)
+        scale(gradient.flat, 1.0 / total, gradient.flat)
+        soft_least = maximum(least - log(total / len(cuts.indices)) / cuts.sharpness, 0.0)
         value, smooth = sqrt(cuts.weights[0] * least), sqrt(cuts.weights[0] * soft_least)
     return value, smooth, 0.5 / maximum(cuts.signal * smooth, 1e-150)
 

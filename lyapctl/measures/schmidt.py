@@ -8,7 +8,7 @@ from lyapctl.compiled.algebra import Svd, decompose, norm_squared, recombine, sc
 from lyapctl.compiled.lanes import kernel
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
-from lyapctl.measures.base import Cut, Measure, Reading
+from lyapctl.measures.base import Cut, Measure, Reading, Smoothing
 from lyapctl.measures.profiles import Profile, ProfileTapes, read_profile
 
 
@@ -27,7 +27,7 @@ class SchmidtMeasure(Measure):
     def bound(self, spectra: Reals) -> float:
         return self.profile.greatest(self.space.schmidt_rank(self.cut))
 
-    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
+    def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
         indices = self.space.arranged(self.cut)
         data = _Schmidt(
             indices=layout.shared(indices.ravel()),

@@ -14,13 +14,14 @@ from lyapctl.compiled.algebra import Svd, decompose, recombine
 from lyapctl.compiled.lanes import Real, conj, kernel, maximum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
-from lyapctl.measures.base import Measure, Reading
+from lyapctl.measures.base import Measure, Reading, Smoothing
 from lyapctl.measures.profiles import Profile, ProfileTapes, read_profile
 from lyapctl.physics.tilde import best_concurrence
 
 # σ has a kink at 0, where an adaptive solver would chatter. The signal uses √(σ² + ε²), with ε
 # just enough to keep that above this floor. No σ is below ρ's least eigenvalue, so often ε = 0.
 SOFT_FLOOR = 1e-3
+_TIE = 1 - 1e-9  # or rounding would pick which of two equal σ to raise
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,9 @@ class Concurrence(Measure):
     def bound(self, spectra: Reals) -> Reals:
         return best_concurrence(spectra)
 
-    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
-        softness = np.maximum(SOFT_FLOOR**2 - least_eigenvalue**2, 1e-24)
+    def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
+        floor = SOFT_FLOOR * smoothing.softness
+        softness = np.maximum(floor**2 - smoothing.least_eigenvalue**2, 1e-24)
         columns = self.space.columns
         data = _Wootters(Svd.of_size(layout, columns, columns), layout.per_point(softness))
         return self._compiled(read_concurrence, data, layout)
@@ -46,9 +48,9 @@ class OfConcurrence(Measure):
     def bound(self, spectra: Reals) -> Reals:
         return self.profile.of_concurrence(best_concurrence(spectra))
 
-    def routine(self, layout: Layout, least_eigenvalue: Reals) -> Routine:
+    def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
         data = _Mapped(
-            concurrence=Concurrence(self.space).routine(layout, least_eigenvalue),
+            concurrence=Concurrence(self.space).routine(layout, smoothing),
             profile=ProfileTapes.of(self.profile, 2, layout),
             eigenvalues=layout.scratch(2, dtype=float),
             slopes=layout.scratch(2, dtype=float),
@@ -74,17 +76,19 @@ def read_concurrence(data: _Wootters, state: Buffer, gradient: Buffer, warm: boo
             )
     decompose(svd, warm)
 
-    largest, position = -1.0, 0.0
+    largest, tied, exact, smooth = 0.0, 0.0, 0.0, 0.0
     for i in range(len(tau)):
-        position = where(svd.squares[i] > largest, float(i), position)
         largest = maximum(svd.squares[i], largest)
-    exact, smooth = 0.0, 0.0
     for i in range(len(tau)):
-        sign = where(position == float(i), 1.0, -1.0)
+        tied += where(svd.squares[i] >= _TIE * largest, 1.0, 0.0)
+    leading = 2.0 / tied - 1.0  # the mean sign of values that are tied for first
+    for i in range(len(tau)):
         softened = sqrt(svd.squares[i] + data.softness[0])
-        exact += sign * sqrt(svd.squares[i])
-        smooth += sign * softened
-        svd.weights[i] = 0.5 * sign / softened
+        exact -= sqrt(svd.squares[i])
+        smooth -= softened
+        svd.weights[i] = 0.5 * where(svd.squares[i] >= _TIE * largest, leading, -1.0) / softened
+    exact += 2.0 * sqrt(largest)
+    smooth += 2.0 * sqrt(largest + data.softness[0])
 
     recombine(svd)
     for row in range(4):

@@ -9,9 +9,9 @@ from lyapctl.physics.states import BELL_NAMES, as_density_matrices, bell_fidelit
 from lyapctl.physics.tilde import TildeDecomposition, tilde_decomposition
 from lyapctl.report.points import column, nearest_bell
 from lyapctl.storage.rows import Array
-from lyapctl.storage.sweeps import SweepResult
+from lyapctl.storage.sweeps import StoredSweep
 
-Sweeps = Sequence[SweepResult]
+Sweeps = Sequence[StoredSweep]
 GAP, REGULARITY = 1e-6, 1e-3
 _TABLE_1 = ("bell00", "bell01") * 2 + ("bell10", "bell11") * 2  # the paper's final states
 
@@ -107,7 +107,7 @@ def fig6(sweeps: Sweeps) -> Finding:
     )
 
 
-def _ends_in(sweep: SweepResult, expected: Sequence[str], called: str) -> Finding:
+def _ends_in(sweep: StoredSweep, expected: Sequence[str], called: str) -> Finding:
     names, fidelities = nearest_bell(sweep["final_state"])
     right = sum(name == wanted for name, wanted in zip(names, expected, strict=False))
     shortfall = abs(1 - fidelities).max()
@@ -117,9 +117,9 @@ def _ends_in(sweep: SweepResult, expected: Sequence[str], called: str) -> Findin
     )
 
 
-def _objective_gaps(sweep: SweepResult) -> Array:
+def _objective_gaps(sweep: StoredSweep) -> Array:
     return np.asarray(abs(sweep["bound"] - sweep["final_objective"]))
 
 
-def _decompositions(sweep: SweepResult) -> list[TildeDecomposition]:
+def _decompositions(sweep: StoredSweep) -> list[TildeDecomposition]:
     return [tilde_decomposition(rho) for rho in as_density_matrices(sweep["final_steered_state"])]

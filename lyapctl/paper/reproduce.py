@@ -13,7 +13,7 @@ from lyapctl.progress import Progress
 from lyapctl.report.formats import as_latex, as_markdown
 from lyapctl.report.tables import make_table
 from lyapctl.storage.files import write_file
-from lyapctl.storage.sweeps import SweepResult
+from lyapctl.storage.sweeps import StoredSweep
 from lyapctl.sweeps.sweeping import sweep_and_save
 
 
@@ -47,7 +47,7 @@ def reproduce(
         for name in names
         for config in ITEMS[name].configs
     }
-    done: dict[str, SweepResult] = {}
+    done: dict[str, StoredSweep] = {}
     for name in names:
         item = ITEMS[name]
         for config in item.configs:

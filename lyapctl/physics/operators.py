@@ -10,10 +10,12 @@ import numpy as np
 
 from lyapctl.arrays import Complexes, Integers
 from lyapctl.batching import Batched, PointComplexes, PointReals
+from lyapctl.physics.seeds import Purpose, complex_normal
 
 # A NumPy array up to DENSE_UP_TO rows and a SciPy sparse array beyond; both take + − @ conj T.
 Matrix: TypeAlias = Any
 DENSE_UP_TO = 64
+DIAGONALISED_UP_TO = 1024  # beyond it, only the ends of a spectrum are sought
 
 PAULIS = {
     "I": np.eye(2, dtype=complex),
@@ -52,6 +54,10 @@ def kron(left: Matrix, right: Matrix) -> Matrix:
     return sparse.csr_array(sparse.kron(sparse.csr_array(left), right, format="csr"))
 
 
+def frobenius(matrix: Matrix) -> float:
+    return float(np.linalg.norm(entries(matrix)[2]))
+
+
 def adjoint(matrix: Matrix) -> Matrix:
     return matrix.conj().T
 
@@ -63,13 +69,51 @@ def pauli_string(letters: str) -> Matrix:
 
 @lru_cache(maxsize=128)
 def site_operator(name: str, site: int, dims: tuple[int, ...]) -> Matrix:
-    """A Pauli matrix, `a`, `adag` or `n` on one site."""
+    """The identity, a Pauli matrix, `a`, `adag` or `n` on one site."""
     levels = np.arange(dims[site])
     above, below, roots = levels[1:], levels[:-1], np.sqrt(levels[1:])
     ladder = {"a": (below, above, roots), "adag": (above, below, roots), "n": (levels,) * 3}
-    local = PAULIS[name] if name in PAULIS else from_entries(dims[site], *ladder[name])
+    if name == "I":
+        return identity(math.prod(dims))
+    return _on_site(
+        PAULIS[name] if name in PAULIS else from_entries(dims[site], *ladder[name]), site, dims
+    )
+
+
+def transition(to: int, source: int, site: int, dims: tuple[int, ...]) -> Matrix:
+    """|to⟩⟨source| on one site."""
+    local = from_entries(dims[site], np.array([to]), np.array([source]), np.ones(1, complex))
+    return _on_site(local, site, dims)
+
+
+def _on_site(local: Matrix, site: int, dims: tuple[int, ...]) -> Matrix:
     before, after = math.prod(dims[:site]), math.prod(dims[site + 1 :])
     return kron(kron(identity(before), local), identity(after))
+
+
+def lowest_pair(matrix: Matrix) -> tuple[tuple[float, float], Complexes]:
+    """The two lowest eigenvalues of a Hermitian matrix, and the eigenvector of the first."""
+    rows, columns, values = entries(matrix)
+    if (rows == columns).all():
+        order = np.argsort(diagonal := matrix.diagonal().real)
+        return (diagonal[order[0]], diagonal[order[1]]), np.eye(1, len(order), order[0], complex)[0]
+    if (size := matrix.shape[0]) <= DIAGONALISED_UP_TO:
+        energies, vectors = np.linalg.eigh(matrix @ np.eye(size))
+        return (energies[0], energies[1]), vectors[:, 0]
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    # Lanczos finds a repeated eigenvalue only once, so the first vector is lifted out of the way.
+    guesses, lift = (
+        complex_normal(np.arange(2), Purpose.STATE, size),
+        np.bincount(rows, abs(values)).max(),
+    )
+    (lowest,), vector = eigsh(matrix, 1, which="SA", v0=guesses[0])
+    lifted = LinearOperator(
+        (size, size),
+        lambda x: matrix @ x + 2 * lift * vector @ (vector.conj().T @ x),
+        dtype=complex,
+    )
+    return (lowest, eigsh(lifted, 1, which="SA", v0=guesses[1])[0][0]), vector[:, 0]
 
 
 def dissipator(jumps: Sequence[Matrix], size: int) -> Matrix:
@@ -125,32 +169,15 @@ class OperatorStack(Batched):
         end = self.starts[count]
         return bool((self.rows[:end] == self.columns[:end]).all())
 
+    def matrices(self) -> list[Matrix]:
+        """The operators of the first point."""
+        spans = map(slice, self.starts[:-1], self.starts[1:])
+        return [
+            from_entries(self.size, self.rows[i], self.columns[i], self.values[0, i]) for i in spans
+        ]
+
     def dense(self) -> Complexes:
         """The operators of the first point, as one (count, size, size) array."""
         matrices = np.zeros((len(self), self.size, self.size), complex)
         matrices[self.owners, self.rows, self.columns] = self.values[0]
         return matrices
-
-    def couples(self, dims: tuple[int, ...], cut: Sequence[int]) -> bool:
-        """Whether any operator is more than a sum of terms on the two sides of the cut."""
-        rest = [site for site in range(len(dims)) if site not in cut]
-        for k in np.flatnonzero(np.diff(self.starts)):
-            span = slice(self.starts[k], self.starts[k + 1])
-            rows, columns, values = self.rows[span], self.columns[span], self.values[0, span]
-            # The squared norm of the local part is the sum of those of the two partial traces.
-            local = -(abs(values[rows == columns].sum()) ** 2) / self.size
-            for kept, traced in ((cut, rest), (rest, cut)):
-                on_trace = _part(rows, dims, traced) == _part(columns, dims, traced)
-                places = _part(rows, dims, kept) * self.size + _part(columns, dims, kept)
-                _, slots = np.unique(places[on_trace], return_inverse=True)
-                sums = [np.bincount(slots, part[on_trace]) for part in (values.real, values.imag)]
-                local += np.square(sums).sum() / math.prod(dims[site] for site in traced)
-            if local < (1 - 1e-13) * (abs(values) ** 2).sum():
-                return True
-        return False
-
-
-def _part(indices: Integers, dims: tuple[int, ...], sites: Sequence[int]) -> Integers:
-    """Basis indices of the whole register, reduced to indices on some of its sites."""
-    digits = np.unravel_index(indices, dims)
-    return np.ravel_multi_index([digits[site] for site in sites], [dims[site] for site in sites])

@@ -4,6 +4,7 @@ NumPy's generators cannot be seeded a whole batch at a time, and do not promise 
 in every release. Stored configs rely on these streams, so they must never change.
 """
 
+import hashlib
 from enum import IntEnum
 
 import numpy as np
@@ -19,14 +20,29 @@ class Purpose(IntEnum):
     STATE = 2
     BIAS = 3
     KICK = 4
+    ATTEMPT = 5
+
+
+def folded(seed: int) -> int:
+    """A seed of any size, as one of 63 bits. One that fits already is kept."""
+    if seed < 2**63:
+        return seed
+    return int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:6])
 
 
 def repeat_seeds(seed: int, repeats: Integers) -> Integers:
     """The seeds of a sweep's repeats. Repeat 0 keeps the config's own seed."""
+    seed = folded(seed)
     if not repeats.any():
         return np.full(len(repeats), seed)
     hashed = _bits(np.array([seed]), Purpose.REPEAT, repeats)[0].astype(np.int64)
     return np.where(repeats == 0, seed, hashed)
+
+
+def attempt_seed(seed: int, number: int) -> Integers:
+    """The seed of one attempt at a pulse, as an array of one. The first keeps the run's own."""
+    own = np.array([seed])
+    return _bits(own, Purpose.ATTEMPT, np.array([number]))[0].astype(np.int64) if number else own
 
 
 def uniform(seeds: Integers, purpose: Purpose, count: int) -> Reals:
@@ -41,12 +57,12 @@ def complex_normal(seeds: Integers, purpose: Purpose, count: int) -> Complexes:
 
 def _bits(seeds: Integers, purpose: Purpose, positions: Integers) -> NDArray[np.uint64]:
     """48 random bits each: few enough that a spreadsheet keeps every digit of a seed."""
-    streams = _mix(_mix(seeds.astype(np.uint64) + _INCREMENT) + np.uint64(purpose))
+    streams = mix(mix(seeds.astype(np.uint64) + _INCREMENT) + np.uint64(purpose))
     counters = streams[:, None] + (positions.astype(np.uint64) + np.uint64(1)) * _INCREMENT
-    return _mix(counters) >> np.uint64(16)
+    return mix(counters) >> np.uint64(16)
 
 
-def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))

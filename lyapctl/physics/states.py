@@ -23,13 +23,16 @@ class Preparation:
     spectrum: Reals  # descending
     mixed: bool
 
-    def as_kets(self) -> "Preparation":
-        """For a spectrum that is pure."""
-        return Preparation(lambda seeds: self.draw(seeds)[:, :, :1], self.spectrum, mixed=False)
-
 
 def fixed_ket(ket: Complexes) -> Preparation:
     return _kets(len(ket), lambda seeds: np.tile(ket, (len(seeds), 1)))
+
+
+def fixed_factor(factor: Complexes) -> Preparation:
+    """The mixed state of a factor whose columns are orthogonal."""
+    weights = (abs(factor) ** 2).sum(axis=0)
+    spectrum = np.pad(np.sort(weights)[::-1], (0, len(factor) - len(weights))) / weights.sum()
+    return Preparation(lambda seeds: np.tile(factor, (len(seeds), 1, 1)), spectrum, mixed=True)
 
 
 def random_ket(dims: tuple[int, ...]) -> Preparation:

@@ -1,101 +1,66 @@
-"""Checks a config's keys against each other, and turns them into a problem for the dynamics."""
+"""Checks a config's keys against each other, and turns them into an experiment."""
 
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lyapctl import limits
-from lyapctl.arrays import Integers
-from lyapctl.batching import joined, structure
+from lyapctl.config.axes import Ensemble as Spread
+from lyapctl.config.axes import label_of
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import used
-from lyapctl.design.search import Refinement
-from lyapctl.dynamics.frame import is_diagonal
-from lyapctl.dynamics.problem import Feedback, Goal, Problem, Solver, System
+from lyapctl.dynamics.problem import Drive, Goal, Playback, Problem, Solver
 from lyapctl.errors import InputError, under
 from lyapctl.measures.base import Measure, Space
 from lyapctl.physics.states import Preparation
-from lyapctl.problems import system
-from lyapctl.problems.drives import drawn, drive_of, limits_of
+from lyapctl.problems.bounds import limits_of
+from lyapctl.problems.drives import feedback_of, pulse_of
+from lyapctl.problems.experiment import Ensemble, Experiment, Member
 from lyapctl.problems.measures import measure_of
 from lyapctl.problems.refinement import refinement_of
 from lyapctl.problems.sites import Dims, site_dimensions
 from lyapctl.problems.starts import preparation_of
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """All of a config but its seed. The template's initial state, bias and kick are yet to draw."""
-
-    template: Problem
-    preparation: Preparation
-    refinement: Refinement | None
-    notes: tuple[str, ...]
-
-    @property
-    def space(self) -> Space:
-        return self.template.goal.measure.space
-
-    @property
-    def biased(self) -> bool:
-        return isinstance(self.template.drive, Feedback) and self.template.drive.biased
-
-    @property
-    def coupled_frame(self) -> bool:
-        steered = isinstance(self.template.drive, Feedback)
-        return steered and not is_diagonal(self.template.system.hamiltonians, self.biased)
-
-    @property
-    def structure(self) -> Hashable:
-        """Experiments that agree in this can share a batch."""
-        return structure(self.template), self.biased, self.refinement
-
-    def bytes_per_point(self, samples: int) -> int:
-        """Roughly what solving one point holds in memory."""
-        problem, space = self.template, self.space
-        state, fields = 16 * space.dimension * space.columns, 8 * problem.system.controls
-        operators = 64 * len(problem.system.hamiltonians.rows) * space.columns
-        frame = 64 * space.dimension**2 * self.coupled_frame
-        slots = 0 if problem.drive.edges is None else len(problem.drive.edges)
-        return samples * (state + fields + 32) + slots * fields + operators + frame
+from lyapctl.problems.system import system_of
+from lyapctl.problems.tuning import Scales
 
 
 def build(settings: Settings) -> Experiment:
-    dims = site_dimensions(settings)
-    hamiltonians = system.hamiltonians(settings, dims)
     notes: list[str] = []
-    preparation, measure = _state_and_measure(settings, dims, notes)
-    space = measure.space
-    if len(hamiltonians.rows) * space.columns > 2 * limits.OPERATOR_ENTRIES:
-        raise InputError(
-            f"pass the limit of {2 * limits.OPERATOR_ENTRIES:,} entries, counted once for each "
-            "column of a mixed state.",
-            ("hamiltonians",),
-        )
+    dims = site_dimensions(settings)
+    system, allowed = system_of(settings, dims, notes), limits_of(settings)
+    preparation = preparation_of(settings, dims, system, notes)
+    goal = _goal(settings, dims, preparation)
+    space, hamiltonians = goal.measure.space, system.hamiltonians
+    _check_size(len(hamiltonians.rows), space, "hamiltonians")
 
-    allowed = limits_of(settings)
-    drive = drive_of(settings, hamiltonians, allowed)
-    spectrum, turned = preparation.spectrum[None], hamiltonians.norms[0, 0] * drive.horizon[0]
-    template = Problem(
-        system=System(hamiltonians, system.noise(settings, dims)),
-        limits=allowed,
-        goal=Goal(
-            measure=measure,
-            least_eigenvalue=np.zeros(1) if settings.noise else spectrum[:, -1],
-            bound=np.full(1, np.nan if settings.noise else measure.bound(spectrum)),
-            max_gap=np.array([settings.max_gap]),
-        ),
-        drive=drive,
-        solver=Solver(
-            samples=settings.samples,
-            max_steps=settings.solver.max_steps if turned <= limits.PHASE else 0,
-            tolerance=np.array([settings.solver.tolerance]),
-        ),
-        initial=np.zeros((0, space.dimension, space.columns), complex),
+    options, start = None if settings.pulse else settings.refine, None
+    drive: Drive
+    if settings.pulse:
+        pulse = pulse_of(settings.pulse, settings, notes, "pulse")
+        drive = Playback(pulse.edges, pulse.amplitudes)
+        scales = Scales(hamiltonians, allowed, goal.measure, pulse.edges[-1])
+    else:
+        if options and options.start:
+            start = pulse_of(options.start, settings, notes, "refine", "start")
+        horizon = settings.horizon or (start.edges[-1] if start else math.nan)
+        scales = Scales(hamiltonians, allowed, goal.measure, horizon)
+        drive = feedback_of(settings, scales, start)
+    turned = hamiltonians.norms[0, 0] * scales.horizon
+    solver = Solver(
+        samples=settings.samples,
+        max_steps=settings.solver.max_steps if turned <= limits.PHASE else 0,
+        tolerance=np.array([settings.solver.tolerance]),
     )
-    experiment = Experiment(template, preparation, refinement_of(settings), tuple(notes))
+    initial = np.zeros((0, space.dimension, space.columns), complex)
+    template = Problem(system, allowed, goal, drive, solver, initial)
+    experiment = Experiment(
+        template=template,
+        preparation=preparation,
+        scales=scales,
+        refinement=refinement_of(settings, options, template, start, notes) if options else None,
+        ensemble=_ensemble(settings, settings.ensemble, dims) if settings.ensemble else None,
+        notes=tuple(notes),
+    )
     if experiment.coupled_frame and space.dimension > limits.COUPLED_DIMENSION:
         raise InputError(
             f"makes the rotating frame non-diagonal at dimension {space.dimension:,}; "
@@ -105,58 +70,84 @@ def build(settings: Settings) -> Experiment:
     return experiment
 
 
-def check_memory(experiment: Experiment) -> None:
-    problem, space = experiment.template, experiment.space
-    needs = {
-        "samples": experiment.bytes_per_point(problem.solver.samples)
-        - experiment.bytes_per_point(0)
-    }
-    if (
-        experiment.refinement and problem.drive.edges is not None
-    ):  # the state at each slot, and L-BFGS
-        per_slot = 16 * space.dimension * space.columns + 600 * problem.system.controls
-        needs["slot"] = len(problem.drive.edges) * per_slot
-    for key, needed in needs.items():
-        if needed > limits.TRAJECTORY_BYTES:
-            raise InputError(
-                f"would take {needed / 2**30:.3g} GiB; "
-                f"the limit is {limits.TRAJECTORY_BYTES >> 30} GiB.",
-                (key,),
-            )
-
-
-def batch(experiments: Sequence[Experiment], seeds: Sequence[Integers]) -> Problem:
-    """One problem from experiments of the same structure, each at its own seeds."""
-    counts, all_seeds = [len(each) for each in seeds], np.concatenate(seeds)
-    problem = joined([each.template for each in experiments], counts)
-    factors = np.zeros((len(all_seeds), *problem.initial.shape[1:]), complex)
-    for experiment, own, start in zip(experiments, seeds, np.cumsum([0, *counts]), strict=False):
-        draws = experiment.preparation.draw(own)
-        factors[start : start + len(own), :, : draws.shape[2]] = draws
-    if isinstance(problem.drive, Feedback):
-        problem = problem.driven_by(drawn(problem.drive, all_seeds))
-    return replace(problem, initial=factors)
-
-
-def _state_and_measure(
-    settings: Settings, dims: Dims, notes: list[str]
-) -> tuple[Preparation, Measure]:
-    state, noisy = settings.initial_state, bool(settings.noise)
-    mixed = noisy or not (isinstance(state, str) or state.amplitudes is not None)
-    if mixed and math.prod(dims) > limits.MIXED_DIMENSION:
-        raise InputError(
-            f"makes this a mixed state of dimension {math.prod(dims):,}; "
-            f"the limit is {limits.MIXED_DIMENSION}.",
-            ("noise" if noisy else "initial_state",),
-        )
-    with under("initial_state"):
-        preparation = preparation_of(state, dims, settings.parameters, notes)
-    named = used(settings.parameters, vars(settings.measure).values())
-    with under("measure"):
-        try:
-            return preparation, measure_of(settings.measure, Space.of(dims, mixed), named)
-        except InputError:
-            if noisy or not preparation.mixed or preparation.spectrum[1]:
-                raise
+def _goal(settings: Settings, dims: Dims, preparation: Preparation) -> Goal:
+    noisy, spectrum = bool(settings.noise), preparation.spectrum[None]
+    try:
+        measure = _measure(settings, _space(settings, dims, preparation))
+    except InputError:
+        if noisy or not preparation.mixed or preparation.spectrum[1]:
+            raise
         # A pure state written as a density matrix, under a measure that reads only kets.
-        return preparation.as_kets(), measure_of(settings.measure, Space.of(dims, False), named)
+        measure = _measure(settings, Space(dims, False, 1))
+    return Goal(
+        measure=measure,
+        least_eigenvalue=np.zeros(1) if noisy else spectrum[:, -1],
+        bound=np.full(1, np.nan if noisy else measure.bound(spectrum)),
+        max_gap=np.array([settings.max_gap]),
+    )
+
+
+def _space(settings: Settings, dims: Dims, preparation: Preparation) -> Space:
+    """A mixed state costs its rank."""
+    size, measure = math.prod(dims), settings.measure
+    if not (preparation.mixed or settings.noise):
+        return Space(dims, False, 1)
+    # Two qubits compile once for every rank; and under `levels` alone, the softened concurrence
+    # counts the empty columns too, so dropping them would change the law.
+    counted = measure.levels and measure.sites is None and size <= limits.NOISY_DIMENSION
+    square = settings.noise or size == 4 or counted
+    return Space(
+        dims, True, size if square else max(2, int(np.count_nonzero(preparation.spectrum)))
+    )
+
+
+def _measure(settings: Settings, space: Space) -> Measure:
+    with under("measure"):
+        named = used(settings.parameters, vars(settings.measure).values())
+        return measure_of(settings.measure, space, named)
+
+
+def _ensemble(settings: Settings, spread: Spread, dims: Dims) -> Ensemble:
+    weights, columns = np.array(spread.weights or [1] * len(spread.members)), 1
+    members: list[Member] = []
+    for values, weight, own in zip(spread.values(), weights, spread.members, strict=True):
+        label = ", ".join(
+            f"{key} = {label_of(value, len(members))}" for key, value in values.items()
+        )
+        try:
+            alike = own.hamiltonians.control_names == settings.hamiltonians.control_names
+            if site_dimensions(own) != dims or not alike:
+                raise InputError("its sites or its controls are not those of the others.")
+            system = system_of(own, dims, [])
+            preparation = preparation_of(own, dims, system, [])
+        except InputError as error:
+            raise InputError(f"has a bad member, {label}: {error}", ("ensemble",)) from None
+        members.append(Member(label, weight / weights.sum(), system, preparation))
+        columns = max(columns, _space(own, dims, preparation).columns)
+    space = Space(dims, True, max(2, columns * len(members)))
+    _check_size(max(len(each.system.hamiltonians.rows) for each in members), space, "ensemble")
+    try:
+        measure = _measure(settings, space)
+    except InputError as error:
+        raise InputError(f"is judged by its members' mixture, but {error}", ("ensemble",)) from None
+    goal = Goal(measure, np.zeros(1), np.full(1, np.nan), np.array([settings.max_gap]))
+    return Ensemble(tuple(members), goal)
+
+
+def _check_size(entries: int, space: Space, key: str) -> None:
+    if entries * space.columns > 2 * limits.OPERATOR_ENTRIES:
+        raise InputError(
+            f"would pass the limit of {2 * limits.OPERATOR_ENTRIES:,} matrix entries, counted once "
+            "for each column of a mixed state.",
+            (key,),
+        )
+    if space.mixed and (
+        space.dimension > limits.MIXED_DIMENSION
+        or space.dimension * space.columns > limits.FACTOR_ENTRIES
+    ):
+        raise InputError(
+            f"makes a mixed state of dimension {space.dimension:,} and rank {space.columns:,}. The "
+            f"limits are {limits.MIXED_DIMENSION:,} on the first, and {limits.FACTOR_ENTRIES:,} on "
+            "their product.",
+            ("initial_state" if key == "hamiltonians" else key,),
+        )

@@ -1,4 +1,4 @@
-"""The parts of a problem that decide its fields: the law and its scales, or a pulse to play."""
+"""What decides the fields: the law with its gain, bias and slots, or a pulse to play."""
 
 import math
 from dataclasses import replace
@@ -6,89 +6,96 @@ from dataclasses import replace
 import numpy as np
 
 from lyapctl import limits
-from lyapctl.arrays import Integers, Reals
+from lyapctl.arrays import Reals
 from lyapctl.config.model import Settings
-from lyapctl.dynamics.problem import Drive, Feedback, Limits, Playback, Response
+from lyapctl.dynamics.problem import Feedback, Limits, Response
 from lyapctl.errors import InputError, under
-from lyapctl.physics.operators import OperatorStack
-from lyapctl.physics.seeds import Purpose, uniform
-from lyapctl.problems.sites import site_dimensions
+from lyapctl.problems.bounds import per_control
+from lyapctl.problems.tuning import Scales
+from lyapctl.storage.pulses import Pulse, PulseFile
 
-_KICK_ANGLE = 0.3  # the most that kick amplitude × duration may be; it turns the state by half that
-_KICK_SHARE = 1 / 20  # the most of the horizon that the kick may take
-
-
-def limits_of(settings: Settings) -> Limits:
-    return Limits(per_control(settings, "max_amplitude", settings.max_amplitude, np.inf))
+_FEWEST_TO_SHORTEN = 64  # slots; a fast turn takes a whole one, however strong the field
 
 
-def drive_of(settings: Settings, hamiltonians: OperatorStack, allowed: Limits) -> Drive:
-    if settings.pulse is None:
-        return _feedback(settings, hamiltonians, allowed)
-    with under("pulse"):
-        amplitudes = settings.pulse.for_controls(settings.hamiltonians.control_names)
-    return Playback(settings.pulse.edges, amplitudes)
+def pulse_of(given: PulseFile, settings: Settings, notes: list[str], *key: str) -> Pulse:
+    """With a column for each control, in their order."""
+    with under(*key):
+        return given.for_controls(settings.hamiltonians.control_names, settings.horizon, notes)
 
 
-def drawn(feedback: Feedback, seeds: Integers) -> Feedback:
-    """With each seed's own bias and kick."""
-
-    def within(ranges: Reals, purpose: Purpose, least: float) -> Reals:
-        """Of either sign, and from `least` to 1 times the range in size."""
-        if not ranges.any():
-            return ranges
-        draws = 2 * uniform(seeds, purpose, ranges.shape[1]) - 1
-        return np.asarray(ranges * (least * np.sign(draws) + (1 - least) * draws))
-
-    bias = feedback.bias + within(feedback.bias_range, Purpose.BIAS, least=0)
-    return replace(feedback, bias=bias, kick=within(feedback.kick, Purpose.KICK, least=0.5))
-
-
-def _feedback(settings: Settings, hamiltonians: OperatorStack, allowed: Limits) -> Feedback:
-    assert settings.horizon is not None
-    _check_needs(settings)
-    horizon, controls, limit = settings.horizon, len(hamiltonians) - 1, allowed.upper
-    bias = per_control(settings, "bias", settings.bias, 0.0)
-    for k in np.flatnonzero(abs(bias) > limit)[:1]:
-        raise InputError(f"is beyond max_amplitude, {limit[0, k]:g}.", ("bias", int(k)))
-
-    # Everything automatic is scaled to the drift, per bond, so that units do not matter.
-    spreads = hamiltonians.spreads
-    per_unit = np.divide(1, spreads[:, 1:], out=np.zeros((1, controls)), where=spreads[:, 1:] > 0)
-    bonds = len(site_dimensions(settings)) - 1
-    rate = spreads[0, 0] / math.sqrt(bonds) or 1 / (_KICK_SHARE * horizon)
-    kick_time = max(min(1 / rate, _KICK_SHARE * horizon), min(settings.slot or 0, horizon))
-    return Feedback(
+def feedback_of(settings: Settings, scales: Scales, start: Pulse | None) -> Feedback:
+    _check_needs(settings, scales.limits)
+    edges = _edges(settings, scales, start)
+    slot = None if edges is None else min(settings.slot or np.inf, edges[1] * (1 + 1e-9))
+    kick, kick_time = scales.kick(slot)
+    gain = per_control(settings, "gain", settings.gain, 0.0)
+    feedback = Feedback(
         response=Response[settings.feedback.upper()],
         readout=settings.frame == "readout",
-        stop_early=settings.stop_early,
-        edges=None if settings.slot is None else slot_edges(horizon, settings.slot),
-        horizon=np.array([horizon]),
-        gain=per_control(settings, "gain", settings.gain, 0.0),
-        bias=bias,
-        bias_range=np.minimum(rate * per_unit, limit / 2) * (settings.bias == "auto"),
-        kick=per_unit * _KICK_ANGLE / kick_time * (settings.kick == "auto"),
+        stop_early=settings.stop_early and not settings.noise,
+        tuned=settings.tuned,
+        edges=edges,
+        horizon=np.array([scales.horizon]),
+        gain=scales.gain(slot) if settings.tuned else gain,
+        bias=_given_bias(settings, scales.limits),
+        bias_range=np.zeros_like(gain),
+        kick=kick * (settings.kick == "auto"),
         kick_time=np.array([kick_time]),
     )
+    affordable = scales.hamiltonians.size <= limits.TUNED_BIAS_DIMENSION
+    if settings.bias == "auto" or (settings.bias is None and settings.tuned and affordable):
+        return _with_random_bias(feedback, scales)
+    return feedback
 
 
-def _check_needs(settings: Settings) -> None:
-    if settings.feedback != "linear" and settings.max_amplitude is None:
+def varied_feedback(feedback: Feedback, scales: Scales) -> Feedback:
+    """For the later attempts at a pulse, which must differ whatever the config's own bias and kick."""
+    assert feedback.edges is not None
+    kicked = replace(feedback, kick=scales.kick(feedback.edges[1])[0])
+    affordable = scales.hamiltonians.size <= limits.TUNED_BIAS_DIMENSION or feedback.biased
+    return _with_random_bias(kicked, scales) if affordable else kicked
+
+
+def _with_random_bias(feedback: Feedback, scales: Scales) -> Feedback:
+    middle, half = scales.bias()
+    return replace(feedback, bias=middle, bias_range=half)
+
+
+def _given_bias(settings: Settings, allowed: Limits) -> Reals:
+    """With none given, the allowed fields nearest to zero."""
+    bias = per_control(settings, "bias", settings.bias, 0.0)
+    if isinstance(settings.bias, tuple):
+        if (allowed.moduli(bias) > allowed.radii).any():
+            raise InputError("is beyond max_modulus.", ("bias",))
+        for key, side, beyond in (
+            ("max_amplitude", allowed.upper, bias > allowed.upper),
+            ("min_amplitude", allowed.lower, bias < allowed.lower),
+        ):
+            for k in np.flatnonzero(beyond)[:1]:
+                key = key if settings.min_amplitude is not None else "max_amplitude"
+                raise InputError(f"is beyond {key}, {side[0, k]:g}.", ("bias", int(k)))
+    return np.clip(bias, allowed.lower, allowed.upper)
+
+
+def _check_needs(settings: Settings, allowed: Limits) -> None:
+    if settings.feedback != "linear" and np.isinf(allowed.upper).any():
         raise InputError(f"{settings.feedback} needs max_amplitude for its scale.", ("feedback",))
-    if settings.feedback == "bang_bang" and settings.slot is None:
+    if settings.feedback == "bang_bang" and settings.slot is None and not settings.refine:
         raise InputError("bang_bang needs slot, or it would switch without end.", ("feedback",))
-    if settings.refine and settings.slot is None:
-        raise InputError("needs slot, the time for which each field is held.", ("refine",))
 
 
-def per_control(settings: Settings, key: str, given: object, default: float) -> Reals:
-    """A key's value as a (1, m) array."""
-    controls = len(settings.hamiltonians.controls)
-    if not isinstance(given, tuple):
-        return np.full((1, controls), given if isinstance(given, float) else default)
-    if len(given) != controls:
-        raise InputError(f"has {len(given)} numbers, but there are {controls} controls.", (key,))
-    return np.array([given])
+def _edges(settings: Settings, scales: Scales, start: Pulse | None) -> Reals | None:
+    horizon, slot, refine = scales.horizon, settings.slot, settings.refine
+    if not refine:
+        return None if slot is None else slot_edges(horizon, slot)
+    if slot is None and start and not (refine.shortest or refine.bandwidth):
+        return np.append(start.edges[:-1] * (horizon / start.edges[-1]), horizon)
+    if slot is None:
+        smooth = 15 * horizon * (refine.bandwidth or 0)  # two slots to a σ of the filter
+        slot = horizon / max(scales.slots(), math.ceil(min(smooth, limits.SLOTS / 100) - 1e-6))
+    if refine.shortest:
+        slot = horizon / max(_FEWEST_TO_SHORTEN, len(slot_edges(horizon, slot)) - 1)
+    return slot_edges(horizon, slot)
 
 
 def slot_edges(horizon: float, slot: float) -> Reals:

@@ -1,108 +1,190 @@
 """The measure that a config asks for, on the states that the run will have."""
 
+from dataclasses import replace
 from functools import lru_cache, singledispatch
+from typing import NamedTuple
 
+from lyapctl import limits
 from lyapctl.config import measures as kinds
 from lyapctl.config.parameters import Used
 from lyapctl.errors import InputError, under
-from lyapctl.expressions.quantum import describe
-from lyapctl.expressions.scalars import Parameters, curve
-from lyapctl.measures import negativity, profiles, purity, wootters
+from lyapctl.expressions.numbers import curve
+from lyapctl.expressions.scalars import Parameters
+from lyapctl.measures import fisher, negativity, profiles, purity, wootters
 from lyapctl.measures.base import Cut, Measure, Space
 from lyapctl.measures.curves import steps_of
-from lyapctl.measures.leakage import LeakyMeasure, lowest_levels
+from lyapctl.measures.parts import PartialMeasure, space_of
 from lyapctl.measures.profiles import Profile
 from lyapctl.measures.schmidt import SchmidtMeasure
+from lyapctl.measures.squeezing import SqueezedMeasure
+from lyapctl.physics import operators
+from lyapctl.physics.operators import Matrix
+from lyapctl.physics.parts import Part, describe
+from lyapctl.problems.system import build_operator
+
+
+class Setting(NamedTuple):
+    """What a kind of measure may need besides its space."""
+
+    part: Part  # of the register, which that space is
+    parameters: Parameters
 
 
 @lru_cache(maxsize=64)
 def measure_of(config: kinds.MeasureConfig, space: Space, parameters: Used) -> Measure:
-    block = lowest_levels(space, config.levels or max(space.dims))
-    measure = of_kind(config, block, dict(parameters))
-    return measure if block == space else LeakyMeasure(space, measure)
+    """The kind's own measure, wrapped so that it sees only its sites and levels, in few columns."""
+    part = _part(config, space.dims)
+    block = space_of(part, space)
+    # A whole state's factor is never wider than square, so only tracing or mixing asks for this.
+    wide = block.columns > (block.dimension if part.traces else space.dimension)
+    square = replace(block, columns=block.dimension) if wide else block
+    if square.mixed and square.columns > limits.NOISY_DIMENSION:
+        raise InputError(
+            f"reads a mixed state of rank {square.columns:,}; the limit is "
+            f"{limits.NOISY_DIMENSION}. Name fewer sites or levels."
+        )
+    measure = of_kind(config, square, Setting(part, dict(parameters)))
+    measure = SqueezedMeasure(block, measure) if wide else measure
+    return measure if block == space else PartialMeasure(space, part, measure)
+
+
+def _part(config: kinds.MeasureConfig, dims: Cut) -> Part:
+    sites, least = config.sites, 1 if isinstance(config, kinds.FisherInformation) else 2
+    if sites is not None and not (
+        least <= len(sites) == len(set(sites)) and max(sites) < len(dims)
+    ):
+        raise InputError(
+            f"must list {least} or more different sites, from 0 to {len(dims) - 1}.", ("sites",)
+        )
+    return Part.of(dims, sites, config.levels)
 
 
 @singledispatch
-def of_kind(config: kinds.MeasureConfig, space: Space, parameters: Parameters) -> Measure:
+def of_kind(config: kinds.MeasureConfig, space: Space, setting: Setting) -> Measure:
     """The measure of a whole space. Each kind registers its own."""
     raise NotImplementedError(config.kind)
 
 
 @of_kind.register
-def _concurrence(config: kinds.Concurrence, space: Space, parameters: Parameters) -> Measure:
-    cut = _side(config, space)
+def _concurrence(config: kinds.Concurrence, space: Space, setting: Setting) -> Measure:
+    cut = _side(config, setting.part)
     if space.mixed and space.dims == (2, 2):
         return wootters.Concurrence(space)
     return purity.concurrence(need_kets(config, space), cut)
 
 
 @of_kind.register
-def _entropy(config: kinds.Entropy, space: Space, parameters: Parameters) -> Measure:
-    return _of_profile(config, space, profiles.entropy())
+def _entropy(config: kinds.Entropy, space: Space, setting: Setting) -> Measure:
+    return _of_profile(config, space, setting.part, profiles.entropy())
 
 
 @of_kind.register
-def _renyi(config: kinds.Renyi, space: Space, parameters: Parameters) -> Measure:
-    return _of_profile(config, space, profiles.renyi(config.alpha))
+def _renyi(config: kinds.Renyi, space: Space, setting: Setting) -> Measure:
+    return _of_profile(config, space, setting.part, profiles.renyi(config.alpha))
 
 
 @of_kind.register
-def _custom(config: kinds.Custom, space: Space, parameters: Parameters) -> Measure:
+def _custom(config: kinds.Custom, space: Space, setting: Setting) -> Measure:
     for key, text in (("G", config.G), ("f", config.f)):
         with under(key):
-            steps_of(curve(text, parameters))
-    profile = Profile(curve(config.G, parameters), curve(config.f, parameters))
-    profiles.check_conditions(profile, space.schmidt_rank(_side(config, space)))
-    return _of_profile(config, space, profile)
+            steps_of(curve(text, setting.parameters))
+    profile = Profile(curve(config.G, setting.parameters), curve(config.f, setting.parameters))
+    profiles.check_conditions(profile, space.schmidt_rank(_side(config, setting.part)))
+    return _of_profile(config, space, setting.part, profile)
 
 
 @of_kind.register
-def _negativity(config: kinds.Negativity, space: Space, parameters: Parameters) -> Measure:
-    return negativity.negativity(space, _side(config, space))
+def _negativity(config: kinds.Negativity, space: Space, setting: Setting) -> Measure:
+    if space.mixed and space.dimension > limits.NOISY_DIMENSION:
+        raise InputError(
+            f"negativity reads a mixed state of dimension {space.dimension:,}; the limit is "
+            f"{limits.NOISY_DIMENSION}. Name fewer sites or levels."
+        )
+    return negativity.negativity(space, _side(config, setting.part))
 
 
 @of_kind.register
-def _generalized(config: kinds.GeneralizedConcurrence, space: Space, _: Parameters) -> Measure:
+def _generalized(config: kinds.GeneralizedConcurrence, space: Space, setting: Setting) -> Measure:
     return purity.generalized_concurrence(need_kets(config, space))
 
 
 @of_kind.register
-def _gme(config: kinds.GmeConcurrence, space: Space, parameters: Parameters) -> Measure:
+def _gme(config: kinds.GmeConcurrence, space: Space, setting: Setting) -> Measure:
     return purity.gme_concurrence(need_kets(config, space))
 
 
 @of_kind.register
-def _linear_entropy(config: kinds.MeanLinearEntropy, space: Space, _: Parameters) -> Measure:
+def _linear_entropy(config: kinds.MeanLinearEntropy, space: Space, setting: Setting) -> Measure:
     half = len(space.dims) // 2
     if (config.cut_size or half) > half:
         raise InputError(f"can be at most {half}, which is half the sites.", ("cut_size",))
     return purity.mean_linear_entropy(need_kets(config, space), config.cut_size or half)
 
 
+@of_kind.register
+def _fisher(config: kinds.FisherInformation, space: Space, setting: Setting) -> Measure:
+    if config.generator is not None:
+        with under("generator"):
+            whole = build_operator(config.generator, setting.part.dims, setting.parameters).matrix
+            measure = fisher.of_generator(space, _within(whole, setting.part))
+            if not measure.unit:
+                raise InputError("has a single eigenvalue, so no state is sensitive to it.")
+        return measure
+    if set(space.dims) != {2}:
+        raise InputError(
+            f"fisher_information has no collective spin for {describe(space.dims)}. Give a "
+            "generator, as in {kind: fisher_information, generator: n0 + n1}, or levels: 2."
+        )
+    return fisher.of_collective_spin(space)
+
+
+def _within(operator: Matrix, part: Part) -> Matrix:
+    """An operator of the whole register, as one of the part."""
+    rows, traced = part.indices.shape
+    arranged = operator[part.indices.ravel()][:, part.indices.ravel()]
+    block = operators.entries(arranged[::traced][:, ::traced])
+    own = operators.from_entries(rows, *block)
+    expected = operators.entries(operators.kron(own, operators.identity(traced)))
+    if (
+        abs(arranged - operators.from_entries(rows * traced, *expected)).max()
+        > 1e-12 * abs(operator).max()
+    ):
+        raise InputError(f"must act only on the measured sites, {list(part.sites)}.")
+    return own
+
+
 def need_kets(config: kinds.MeasureConfig, space: Space) -> Space:
     if space.mixed:
+        why = " The state of some sites alone is mixed." * bool(config.sites)
+        qubits = ", or the concurrence with levels: 2" * (
+            len(space.dims) == 2 and max(space.dims) > 2
+        )
         raise InputError(
             f"{config.kind} does not measure the entanglement of mixed or noisy states of "
-            f"{describe(space.dims)}: mixing alone would raise it. Use negativity."
+            f"{describe(space.dims)}: mixing alone would raise it.{why} Use negativity{qubits}."
         )
     return space
 
 
-def _side(config: kinds.Bipartite, space: Space) -> Cut:
-    sites = len(space.dims)
-    if config.cut is None and sites > 2:
+def _side(config: kinds.Bipartite, part: Part) -> Cut:
+    """The cut, in the part's own numbering of its sites."""
+    sites = part.sites
+    if config.cut is None and len(sites) > 2 and not isinstance(config, kinds.Negativity):
         raise InputError(
-            f"{config.kind} compares two parts, and there are {sites} sites. Say which, as in "
-            f"{{kind: {config.kind}, cut: [0]}}, or use gme_concurrence or mean_linear_entropy."
+            f"{config.kind} compares two parts, and there are {len(sites)} sites. For the "
+            f"entanglement of two of them, write {{kind: {config.kind}, sites: [0, 1]}}. For that "
+            f"between some and all the rest, write {{kind: {config.kind}, cut: [0]}}. For all "
+            "together, use gme_concurrence, mean_linear_entropy or fisher_information."
         )
-    cut = (0,) if config.cut is None else tuple(sorted(config.cut))
-    if not 0 < len(cut) == len(set(cut)) < sites or cut[-1] >= sites:
-        raise InputError(f"must list some, but not all, of sites 0 to {sites - 1}.", ("cut",))
-    return cut
+    cut = sites[:1] if config.cut is None else tuple(sorted(config.cut))
+    if not 0 < len(cut) == len(set(cut) & set(sites)) < len(sites):
+        known = list(sites) if part.traces else f"0 to {len(sites) - 1}"
+        raise InputError(f"must list some, but not all, of sites {known}.", ("cut",))
+    return tuple(map(sites.index, cut))
 
 
-def _of_profile(config: kinds.Bipartite, space: Space, profile: Profile) -> Measure:
-    cut = _side(config, space)
+def _of_profile(config: kinds.Bipartite, space: Space, part: Part, profile: Profile) -> Measure:
+    cut = _side(config, part)
     if space.mixed and space.dims == (2, 2):
         return wootters.OfConcurrence(space, profile)
     return SchmidtMeasure(need_kets(config, space), cut, profile)

@@ -8,9 +8,12 @@ from lyapctl import limits
 from lyapctl.config.hamiltonians import Operators
 from lyapctl.config.initial import GivenState, as_expression
 from lyapctl.config.model import Settings
-from lyapctl.errors import InputError
-from lyapctl.expressions import quantum
-from lyapctl.expressions.syntax import parse
+from lyapctl.config.parameters import Used, used
+from lyapctl.errors import InputError, under
+from lyapctl.expressions.expansion import tree_of
+from lyapctl.expressions.nodes import walk
+from lyapctl.expressions.registers import named_sites, spanned_sites
+from lyapctl.physics.parts import describe
 
 Dims = tuple[int, ...]
 
@@ -18,11 +21,9 @@ Dims = tuple[int, ...]
 def site_dimensions(settings: Settings) -> Dims:
     dims = settings.dims
     if dims is None:
-        state = settings.initial_state
-        given = state.size if isinstance(state, GivenState) else as_expression(state)
-        dims = (2,) * _count_qubits(
-            settings.hamiltonians.operators, given, tuple(settings.parameters)
-        )
+        keyed, state = settings.hamiltonians.operators, _state_or_size(settings)
+        named = used(settings.parameters, (state, *(given for _, given in keyed)))
+        dims = (2,) * _count_qubits(keyed, state, named)
     place = ("dims",) if settings.dims is not None else ("hamiltonians",)
     if len(dims) < 2:
         raise InputError("must list at least two sites, for there to be entanglement.", place)
@@ -35,20 +36,56 @@ def site_dimensions(settings: Settings) -> Dims:
     return dims
 
 
+def _state_or_size(settings: Settings) -> str | int:
+    state = settings.initial_state
+    if not isinstance(state, GivenState):
+        return as_expression(state)
+    return state.size if state.product is None else 2 ** min(state.size, 64)
+
+
 @lru_cache(maxsize=64)
-def _count_qubits(operators: Operators, state: str | int, names: tuple[str, ...]) -> int:
+def _count_qubits(operators: Operators, state: str | int, named: Used) -> int:
     """The count that most operators and the state agree on; any other is then the misfit."""
-    parameters = dict.fromkeys(names, 0j)
-    votes, highest = [], 1
-    for key, given in (((), state), *operators):
+    parameters, votes, highest = dict(named), [], 1
+    for key, given in ((("initial_state",), state), *operators):
         if isinstance(given, str):
-            votes.append(quantum.spanned_sites(parse(given), parameters))
-            highest = max(highest, quantum.highest_site(parse(given), parameters))
+            with under(*key):
+                tree = tree_of(given, parameters)
+            votes.append(spanned_sites(tree, parameters))
+            highest = max([highest, *named_sites(tree)])
             continue
         size = given if isinstance(given, int) else given.size
         if size & (size - 1) == 0:
             votes.append(size.bit_length() - 1)
-        elif key:
+        elif not isinstance(given, int):
             raise InputError(f"has {size} rows, which qubits cannot. Give dims, as in [3, 3].", key)
     counts = Counter(vote for vote in votes if vote > 1)
     return counts.most_common(1)[0][0] if counts else highest + 1
+
+
+def guesses(settings: Settings, dims: Dims) -> list[str]:
+    """What had to be assumed about the sites, where the config could well mean something else."""
+    if settings.dims is not None:
+        return []
+    given, state = [each for _, each in settings.hamiltonians.operators], _state_or_size(settings)
+    texts = [each for each in given if isinstance(each, str)]
+    trees = [tree_of(text, settings.parameters) for text in texts]
+    spanned = any(spanned_sites(tree, settings.parameters) > 1 for tree in trees)
+    named, size = set().union(*map(named_sites, trees)), math.prod(dims)
+    opening = f"There is no dims, so the system was read as {describe(dims)}"
+    if not (spanned or named):
+        told = isinstance(state, str) and spanned_sites(
+            tree_of(state, settings.parameters), settings.parameters
+        )
+        other = [2 ** (len(dims) // 2), size // 2 ** (len(dims) // 2)]
+        return [f"{opening}, from {size} rows. For other sites, give dims, as in {other}."] * (
+            size > 4 and not told
+        )
+    if not spanned and len(texts) == len(given) and (idle := sorted(set(range(len(dims))) - named)):
+        sites = f"site{'s' * (len(idle) > 1)} {', '.join(map(str, idle))}"
+        return [f"{opening}, and no operator touches {sites}. Sites count from 0."]
+    kinds = {node.symbols[0] for tree in trees for node in walk(tree) if node.kind == "site"}
+    ladders = kinds & {"a", "adag"} and not (spanned or kinds & {"X", "Y", "Z"})
+    return [f"{opening}. For ladders of more levels, give dims, as in {[3] * len(dims)}."] * bool(
+        ladders
+    )

@@ -1,50 +1,116 @@
 """The initial state that a config describes."""
 
 import math
+import re
+from functools import lru_cache, reduce
+
+from typing import Any
 
 import numpy as np
 
-from lyapctl.arrays import Complexes, Reals
-from lyapctl.config.initial import GivenState, as_expression
-from lyapctl.errors import InputError
-from lyapctl.expressions import quantum
+from lyapctl import limits
+from lyapctl.arrays import Complexes
+from lyapctl.config.initial import GivenState, Thermal, as_expression
+from lyapctl.config.model import Settings
+from lyapctl.dynamics.problem import System
+from lyapctl.errors import InputError, under
+from lyapctl.expressions.kets import ket
 from lyapctl.expressions.scalars import Parameters
-from lyapctl.physics import states
+from lyapctl.physics import operators, states
+from lyapctl.physics.operators import OperatorStack
+from lyapctl.physics.parts import describe
 from lyapctl.physics.states import Preparation
-from lyapctl.problems.system import hermitian_part
+from lyapctl.problems.densities import checked_spectrum, nearest_state
+from lyapctl.problems.sites import Dims
+
+_NEGLIGIBLE = 1e-16  # a weight in a mixture
 
 
-def preparation_of(
-    given: str | GivenState, dims: tuple[int, ...], parameters: Parameters, notes: list[str]
+def preparation_of(settings: Settings, dims: Dims, system: System, notes: list[str]) -> Preparation:
+    given = settings.initial_state
+    with under("initial_state"):
+        if isinstance(given, GivenState) and given.product is not None:
+            with under("product"):
+                return _product(given.product, dims, settings.parameters, notes)
+        if isinstance(given, GivenState):
+            return _from_numbers(given, dims, notes)
+        if given == "ground":
+            return states.fixed_ket(_ground(system.hamiltonians))
+        if given == "random":
+            return states.random_ket(dims)
+        if given == "random_product":
+            return states.random_product(dims)
+        if given == "random_bell_weights":
+            _need_two_qubits(given, dims)
+            return states.random_bell_weights()
+        return states.fixed_ket(_normalised(ket(as_expression(given), dims, settings.parameters)))
+
+
+@lru_cache(maxsize=8)
+def _ground(hamiltonians: OperatorStack) -> Complexes:
+    (lowest, following), state = operators.lowest_pair(hamiltonians.matrices()[0])
+    if following - lowest <= 1e-10 * hamiltonians.norms[0, 0]:
+        raise InputError(
+            f"cannot be ground: the drift's lowest energy, {lowest:.6g}, is degenerate, so there is "
+            "no one ground state. Write the ket out, or add a small field that picks one."
+        )
+    leading = state[np.argmax(abs(state) > 0.6 * abs(state).max())]
+    return np.asarray(state * abs(leading) / leading)
+
+
+def _product(
+    factors: tuple[str | Thermal, ...], dims: Dims, parameters: Parameters, notes: list[str]
 ) -> Preparation:
-    if isinstance(given, GivenState):
-        return _prepare_given(given, dims, notes)
-    if given == "random":
-        return states.random_ket(dims)
-    if given == "random_product":
-        return states.random_product(dims)
-    if given == "random_bell_weights":
-        _need_two_qubits(given, dims)
-        return states.random_bell_weights()
-    return states.fixed_ket(_normalised(quantum.ket(as_expression(given), dims, parameters)))
+    if len(factors) != len(dims):
+        raise InputError(f"has {len(factors)} entries, but there are {len(dims)} sites.")
+    if math.prod(dims) > limits.MIXED_DIMENSION and any(
+        isinstance(each, Thermal) and each.thermal for each in factors
+    ):
+        raise InputError(
+            f"is a mixed state of dimension {math.prod(dims):,}; the limit is {limits.MIXED_DIMENSION:,}."
+        )
+    parts: list[Any] = []
+    for site, (factor, levels) in enumerate(zip(factors, dims, strict=True)):
+        if isinstance(factor, Thermal):
+            parts.append(_thermal(factor.thermal, site, levels, notes))
+            continue
+        with under(site):  # on one site, |10> can only be level ten
+            text = re.sub(r"\|([0-9]{2,5})(?=[>⟩])", r"|\1,", factor) if levels > 10 else factor
+            parts.append(_normalised(ket(text, (levels,), parameters))[:, None])
+    whole = reduce(np.kron, parts)
+    if whole.shape[1] == 1:
+        return states.fixed_ket(whole[:, 0])
+    return states.fixed_factor(whole[:, (abs(whole) ** 2).sum(axis=0) > _NEGLIGIBLE])
 
 
-def _prepare_given(given: GivenState, dims: tuple[int, ...], notes: list[str]) -> Preparation:
+def _thermal(occupation: float, site: int, levels: int, notes: list[str]) -> Complexes:
+    ratio = occupation / (1 + occupation)
+    weights = ratio ** np.arange(levels)
+    weights = weights[weights > _NEGLIGIBLE]
+    if ratio**levels > 1e-4:
+        notes.append(
+            f"Site {site}'s {levels} levels leave out {ratio**levels:.2g} of its thermal state, and "
+            "the rest was rescaled. Give it more levels in dims."
+        )
+    return np.asarray(np.eye(levels, len(weights), dtype=complex) * np.sqrt(weights / weights.sum()))
+
+
+def _from_numbers(given: GivenState, dims: Dims, notes: list[str]) -> Preparation:
     if given.size != math.prod(dims):
         what = "eigenvalues" if given.spectrum is not None else "amplitudes"
         what = "rows" if given.density_matrix is not None else what
-        raise InputError(
-            f"has {given.size} {what}; {quantum.describe(dims)} need {math.prod(dims)}."
-        )
+        raise InputError(f"has {given.size} {what}; {describe(dims)} need {math.prod(dims)}.")
     if given.amplitudes is not None:
         if abs((norm := np.linalg.norm(given.amplitudes)) - 1) > 0.01:
             notes.append(f"The initial amplitudes have norm {norm:.6g}, and were normalised.")
         return states.fixed_ket(_normalised(given.amplitudes))
+    if given.size > limits.MIXED_DIMENSION:
+        raise InputError(
+            f"is a mixed state of dimension {given.size:,}; the limit is {limits.MIXED_DIMENSION:,}."
+        )
     if given.density_matrix is not None:
-        eigenvalues, eigenvectors = np.linalg.eigh(hermitian_part(given.density_matrix))
-        eigenvalues[(eigenvalues > -1e-7) & (eigenvalues < 1e-14)] = 0  # rounding, even in float32
-        return states.with_spectrum(_checked_spectrum(eigenvalues), eigenvectors[:, ::-1])
-    spectrum = _checked_spectrum(np.array(given.spectrum))
+        return states.with_spectrum(*nearest_state(given.density_matrix, notes))
+    spectrum = checked_spectrum(np.array(given.spectrum))
     if given.basis == "mems":
         _need_two_qubits("basis: mems", dims)
         return states.with_spectrum(spectrum, states.MEMS_BASIS)
@@ -52,21 +118,13 @@ def _prepare_given(given: GivenState, dims: tuple[int, ...], notes: list[str]) -
     return states.with_spectrum(spectrum, basis)
 
 
-def _normalised(ket: Complexes) -> Complexes:
-    if not abs(ket).max() > 1e-300:
+def _normalised(amplitudes: Complexes) -> Complexes:
+    if not abs(amplitudes).max() > 1e-300:
         raise InputError("has norm 0, so it is not a state.")
-    ket = ket / abs(ket).max()
-    return np.asarray(ket / np.linalg.norm(ket))
+    amplitudes = amplitudes / abs(amplitudes).max()
+    return np.asarray(amplitudes / np.linalg.norm(amplitudes))
 
 
-def _checked_spectrum(eigenvalues: Reals) -> Reals:
-    if eigenvalues.min() < 0:
-        raise InputError(f"has the negative eigenvalue {eigenvalues.min():.6g}.")
-    if abs((total := math.fsum(eigenvalues)) - 1) > 1.000001e-3:
-        raise InputError(f"has eigenvalues that sum to {total:.6g}; they must sum to 1.")
-    return np.sort(eigenvalues)[::-1] / total
-
-
-def _need_two_qubits(what: str, dims: tuple[int, ...]) -> None:
+def _need_two_qubits(what: str, dims: Dims) -> None:
     if dims != (2, 2):
-        raise InputError(f"can be {what} only for two qubits, not for {quantum.describe(dims)}.")
+        raise InputError(f"can be {what} only for two qubits, not for {describe(dims)}.")

@@ -1,20 +1,26 @@
 """Figures of populations, fields and entanglement against time."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, PowerNorm
 from matplotlib.figure import Figure
 
+from lyapctl.errors import InputError
 from lyapctl.physics import states
-from lyapctl.report.points import measure_label
-from lyapctl.report.style import COLOURS, colour, dash, legend, panels
+from lyapctl.physics.parts import Part
+from lyapctl.physics.terms import basis_labels
+from lyapctl.report.points import axis_values, measure_label
+from lyapctl.report.style import COLOURS, colour, dash, legend, literal, panels
 from lyapctl.report.traces import Trace, traces
 from lyapctl.storage.results import Result
 
 Panel = Callable[[Axes, list[Trace]], None]
 _GREY = "0.35"
+_MOST_FIELDS, _MOST_COLUMNS = 6, 2000
 
 
 def history(*parts: Panel) -> Callable[[Sequence[Result]], Figure]:
@@ -32,30 +38,67 @@ def history(*parts: Panel) -> Callable[[Sequence[Result]], Figure]:
     return draw
 
 
+def overview(results: Sequence[Result]) -> Figure:
+    leaky = all(_leaked(result) is not None for result in results)
+    return history(entanglement, fields, populations, *[leakage] * leaky)(results)
+
+
 def populations(axes: Axes, found: list[Trace]) -> None:
-    series = [
-        dict(zip(basis_labels(trace.result.dims), states.populations(trace.state).T, strict=False))
-        for trace in found
-    ]
-    peaks: dict[str, float] = {}
+    """Of the sites that the measure reads."""
+    series = list(map(_populations, found))
+    ranks: dict[str, float] = {}
     for label, values in (item for each in series for item in each.items()):
-        peaks[label] = max(peaks.get(label, 0), np.nan_to_num(values).max())
-    occupied = [
-        label for label in sorted(peaks, key=peaks.__getitem__, reverse=True) if peaks[label] > 1e-4
-    ]
-    labels = sorted(occupied[: len(COLOURS)])
+        known = np.append(0, values[~np.isnan(values)])
+        if (
+            known.max() > 1e-4
+        ):  # the end counts most, but a state that was passed through counts too
+            ranks[label] = max(ranks.get(label, 0), known[-1], 0.01 * known.max())
+    labels = sorted(sorted(ranks, key=ranks.__getitem__, reverse=True)[: len(COLOURS)])
+    if len(found) == 1 and sum(series[0][label][-1] > 1e-3 for label in ranks) > len(COLOURS):
+        _carpet(axes, found[0].time, series[0], "population", cmap="Blues", norm=PowerNorm(0.5, 0))
+        return
     for index, (trace, each) in enumerate(zip(found, series, strict=True)):
         for label in each.keys() & labels:
             axes.plot(trace.time, each[label], color=colour(labels.index(label)), ls=dash(index))
-    partial = f"\n({len(labels)} largest of {len(occupied)})" * (len(occupied) > len(labels))
+    partial = f"\n({len(labels)} largest of {len(ranks)})" * (len(ranks) > len(labels))
     axes.set_ylabel("population" + partial)
-    legend(
-        axes, [(label, {"color": colour(i)}) for i, label in enumerate(labels)] + _by_dash(found)
-    )
+    legend(axes, [(label, {"color": colour(i)}) for i, label in enumerate(labels)] + by_dash(found))
+
+
+def _populations(trace: Trace) -> dict[str, Any]:
+    result, whole = trace.result, states.populations(trace.state)
+    part = Part.of(result.dims, result.reading.sites)
+    if whole.shape[1] != part.indices.size:  # a sweep whose points differ in size
+        return {f"state {i}": values for i, values in enumerate(whole.T)}
+    return dict(zip(basis_labels(part.levels), whole[:, part.indices].sum(axis=2).T, strict=True))
+
+
+def leakage(axes: Axes, found: list[Trace]) -> None:
+    def series(trace: Trace) -> tuple[Any, Any, str]:
+        leaked, whole = _leaked(trace.result), states.populations(trace.state)
+        if leaked is None or len(leaked) != whole.shape[1]:
+            raise InputError(
+                f"{trace.result.name}: there is no leakage to draw, as the measure has no levels."
+            )
+        return trace.time, whole @ leaked, "default"
+
+    entries = _by_trace(axes, found, series)
+    axes.set(ylabel="leakage", ylim=(0, None))
+    legend(axes, entries * (len(found) > 1))
+
+
+def _leaked(result: Result) -> Any:
+    varies = any(key.startswith(("dims", "measure")) for key in axis_values(result, 0))
+    return None if varies else Part(result.dims, *result.reading[:2]).leaked
 
 
 def fields(axes: Axes, found: list[Trace]) -> None:
     names = list(dict.fromkeys(name for trace in found for name in trace.result.control_names))
+    if len(found) == 1 and len(names) > _MOST_FIELDS:
+        time, values, drawstyle = _held(found[0])
+        rows = dict(zip(names, (values if drawstyle == "default" else values[:-1]).T, strict=False))
+        _carpet(axes, time, rows, "control field", cmap="RdBu_r", norm=CenteredNorm())
+        return
     styles: list[Any] = [
         {"color": colour(i), "lw": 1.4 if i < len(COLOURS) else 0.6} for i in range(len(names))
     ]
@@ -64,7 +107,23 @@ def fields(axes: Axes, found: list[Trace]) -> None:
         for name, field in zip(trace.result.control_names, values.T, strict=False):
             axes.plot(time, field, ls=dash(index), drawstyle=drawstyle, **styles[names.index(name)])
     axes.set_ylabel("control field")
-    legend(axes, list(zip(names, styles, strict=True))[: 2 * len(COLOURS)] + _by_dash(found))
+    legend(axes, list(zip(names, styles, strict=True))[: 2 * len(COLOURS)] + by_dash(found))
+
+
+def _carpet(axes: Axes, time: Any, rows: dict[str, Any], label: str, **colouring: Any) -> None:
+    """One band of colour for each series, where lines would be a thicket."""
+    values, step = np.array(list(rows.values())), math.ceil(len(rows) / 12)
+    if len(time) == values.shape[1]:  # samples, and not the edges of slots
+        keep = slice(None, None, math.ceil(len(time) / _MOST_COLUMNS))
+        time, values = np.append(time[keep], time[-1]), values[:, keep]
+    mesh = axes.pcolormesh(
+        time, np.arange(len(rows) + 1) - 0.5, values, rasterized=True, **colouring
+    )
+    axes.set_yticks(
+        range(0, len(rows), step), [literal(name, 14) for name in rows][::step], fontsize=7
+    )
+    axes.invert_yaxis()
+    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
 
 
 def entanglement(axes: Axes, found: list[Trace]) -> None:
@@ -98,11 +157,6 @@ def field_strength(axes: Axes, found: list[Trace]) -> None:
     axes.set_ylabel("field strength ‖u‖")
 
 
-def basis_labels(dims: tuple[int, ...]) -> list[str]:
-    joiner = "," if max(dims) > 10 else ""
-    return [f"|{joiner.join(map(str, digits))}⟩" for digits in np.ndindex(dims)]
-
-
 def _held(trace: Trace) -> tuple[Any, Any, str]:
     if trace.pulse is None:
         return trace.time, trace.controls, "default"
@@ -118,7 +172,7 @@ def _by_trace(axes: Axes, found: list[Trace], series: Callable[[Trace], Any]) ->
     return entries
 
 
-def _by_dash(found: list[Trace]) -> list[Any]:
+def by_dash(found: list[Trace]) -> list[Any]:
     entries = [(trace.label, {"color": _GREY, "ls": dash(i)}) for i, trace in enumerate(found)]
     return entries if len(found) > 1 else []
 

@@ -21,7 +21,7 @@ from lyapctl.report.style import COLOURS, colour, dash, legend, literal, panels
 from lyapctl.report.traces import axis_label
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array
-from lyapctl.storage.sweeps import SweepResult
+from lyapctl.storage.sweeps import StoredSweep
 
 _LEAST_GAP = 1e-16  # smaller and negative gaps are rounding error, and are drawn here
 
@@ -122,7 +122,7 @@ def distribution(results: Sequence[Result]) -> Figure:
     return figure
 
 
-def _with_axes(results: Sequence[Result], kind: str, count: int) -> list[SweepResult]:
+def _with_axes(results: Sequence[Result], kind: str, count: int) -> list[StoredSweep]:
     sweeps = sweeps_only(results, kind)
     for sweep in sweeps:
         if len(sweep.axes) < count:
@@ -133,26 +133,26 @@ def _with_axes(results: Sequence[Result], kind: str, count: int) -> list[SweepRe
     return sweeps
 
 
-def _longest_axes(sweep: SweepResult) -> list[str]:
+def _longest_axes(sweep: StoredSweep) -> list[str]:
     """Axes of numbers come before axes of text."""
     return sorted(sweep.axes, key=lambda k: (sweep.axes[k].dtype.kind != "f", -len(sweep.axes[k])))
 
 
-def _quantities(sweeps: list[SweepResult]) -> dict[str, str]:
+def _quantities(sweeps: list[StoredSweep]) -> dict[str, str]:
     quantities = {"final_entanglement": f"final {measure_label(sweeps)}"}
     if any(np.isfinite(column(sweep, "gap")).any() for sweep in sweeps):
         quantities["gap"] = "gap to the bound"
     return quantities
 
 
-def _arranged(sweep: SweepResult, keys: list[str], quantity: str) -> Array:
+def _arranged(sweep: StoredSweep, keys: list[str], quantity: str) -> Array:
     """A quantity over the grid, with these axes first."""
     values = column(sweep, quantity).reshape(grid_shape(sweep))
     values = np.maximum(values, _LEAST_GAP) if quantity == "gap" else values
     return np.moveaxis(values, [list(sweep.axes).index(key) for key in keys], range(len(keys)))
 
 
-def _lines(sweep: SweepResult, key: str, quantity: str) -> list[tuple[str, Array]]:
+def _lines(sweep: StoredSweep, key: str, quantity: str) -> list[tuple[str, Array]]:
     """Labels with (axis, pooled points) values. Too many lines are pooled into one."""
     values = _arranged(sweep, [key], quantity)
     others = {name: each for name, each in sweep.axes.items() if name != key}

@@ -10,13 +10,20 @@ from lyapctl.errors import InputError
 from lyapctl.physics.states import BELL_FIDELITY, BELL_NAMES, bell_fidelities
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array, gap_in
-from lyapctl.storage.runs import RunResult
-from lyapctl.storage.sweeps import SweepResult
+from lyapctl.storage.runs import StoredRun
+from lyapctl.storage.sweeps import StoredSweep
+
+_NAMES = {
+    "entropy": "entropy (bits)",
+    "renyi": "renyi (nats)",
+    "gme_concurrence": "GME concurrence",
+    "fisher_information": "Fisher information",
+}
 
 
 def column(result: Result, name: str, rows: slice = slice(None)) -> Array:
     """One value per point. `gap` is the bound less the final entanglement."""
-    if isinstance(result, SweepResult):
+    if isinstance(result, StoredSweep):
         return result.column(name, rows)
     own: dict[str, Any] = {
         "status": result.status,
@@ -30,15 +37,15 @@ def column(result: Result, name: str, rows: slice = slice(None)) -> Array:
 
 
 def point_count(result: Result) -> int:
-    return 1 if isinstance(result, RunResult) else result.points
+    return 1 if isinstance(result, StoredRun) else result.points
 
 
-def grid_shape(sweep: SweepResult) -> tuple[int, ...]:
+def grid_shape(sweep: StoredSweep) -> tuple[int, ...]:
     return *map(len, sweep.axes.values()), sweep.repeats
 
 
 def axis_values(result: Result, point: int) -> dict[str, Any]:
-    if isinstance(result, RunResult):
+    if isinstance(result, StoredRun):
         return {}
     indices = np.unravel_index(point, grid_shape(result))
     return {key: values[i] for (key, values), i in zip(result.axes.items(), indices, strict=False)}
@@ -49,12 +56,16 @@ def shown(value: Any) -> str:
 
 
 def varies_measure(result: Result) -> bool:
-    return isinstance(result, SweepResult) and bool({"measure", "measure.kind"} & set(result.axes))
+    return isinstance(result, StoredSweep) and bool({"measure", "measure.kind"} & set(result.axes))
+
+
+def measure_name(kind: str) -> str:
+    return _NAMES.get(kind) or kind.replace("_", " ")
 
 
 def measure_label(results: Sequence[Result]) -> str:
     """The measure's name, if the results agree on one."""
-    names = {result.measure.replace("_", " ").replace("gme", "GME") for result in results}
+    names = {measure_name(result.measure) for result in results}
     swept = any(map(varies_measure, results))
     return names.pop() if len(names) == 1 and not swept else "entanglement"
 
@@ -86,8 +97,8 @@ def known(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def sweeps_only(results: Sequence[Result], kind: str) -> list[SweepResult]:
+def sweeps_only(results: Sequence[Result], kind: str) -> list[StoredSweep]:
     for result in results:
-        if not isinstance(result, SweepResult):
+        if not isinstance(result, StoredSweep):
             raise InputError(f"{result.output}: the kind {kind} needs a sweep, and this is a run.")
-    return [result for result in results if isinstance(result, SweepResult)]
+    return [result for result in results if isinstance(result, StoredSweep)]

@@ -12,7 +12,7 @@ from lyapctl import limits
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError
 from lyapctl.physics.states import BELL_FIDELITY, BELL_NAMES, as_density_matrices, bell_fidelities
-from lyapctl.report.histories import basis_labels
+from lyapctl.physics.terms import basis_labels
 from lyapctl.report.points import column, nearest_bell, point_count, two_qubit_states
 from lyapctl.report.style import colour, literal, panels
 from lyapctl.report.traces import shown_points

@@ -1,5 +1,6 @@
 """The look of every figure."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,6 +28,14 @@ RC: Any = {
 }
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, whether or not pyplot has been imported."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
@@ -36,12 +45,14 @@ def dash(index: int) -> Any:
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = _Figure(figsize=(WIDTH, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
 def legend(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
     """Beside the axes, where it hides no data. Each entry is a label and a line's style."""
+    if not entries:
+        return
     handles = [Line2D([], [], **style) for _, style in entries]
     labels = [f"\N{ZERO WIDTH SPACE}{literal(label)}" for label, _ in entries]  # or _x is dropped
     columns = 1 + (len(entries) - 1) // 12

@@ -1,9 +1,9 @@
 """The kinds of table."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from lyapctl import limits
 from lyapctl.errors import InputError, choose
 from lyapctl.physics.states import BELL_FIDELITY, as_density_matrices
 from lyapctl.physics.tilde import tilde_decomposition
+from lyapctl.report import made
 from lyapctl.report.formats import Column, Table
 from lyapctl.report.points import (
     axis_values,
@@ -25,9 +26,9 @@ from lyapctl.report.points import (
     two_qubit_states,
     varies_measure,
 )
-from lyapctl.storage.results import Result, load_result
-from lyapctl.storage.runs import RunResult
-from lyapctl.storage.sweeps import SweepResult
+from lyapctl.storage.results import Result
+from lyapctl.storage.runs import StoredRun
+from lyapctl.storage.sweeps import StoredSweep
 
 Row = dict[str, Any]
 _MOST_CELLS, _MOST_BINS = 64, 25
@@ -57,7 +58,7 @@ def summary(results: Sequence[Result]) -> Table:
     notes = [
         f"{result_label(run, results)}: {run.reason}"
         for run in results
-        if isinstance(run, RunResult) and run.reason
+        if isinstance(run, StoredRun) and run.reason
     ]
     return _table("Summary", results, labels + columns, rows, notes)
 
@@ -142,42 +143,71 @@ def tilde(results: Sequence[Result]) -> Table:
     return _table("Tilde decompositions", results, labels + columns, rows, notes)
 
 
-def listing(folder: Path) -> Table:
-    """What each file in a folder holds."""
-    rows: list[Row] = []
-    for path in sorted(folder.glob("*.h5")):
-        try:
-            result = load_result(path)
-        except InputError:
-            rows.append({"file": str(path), "outcome": "unreadable"})
-            continue
-        if isinstance(result, RunResult):
-            facts = {"kind": "run", "outcome": result.status, "final": result.final_entanglement}
-        else:
-            counts = ", ".join(f"{count:,} {status}" for status, count in result.statuses.items())
-            facts = {"kind": "sweep", "outcome": counts}
-        rows.append(
-            {"file": str(path), "name": result.name, "measure": measure_label([result])} | facts
-        )
-    for path in sorted(folder.glob("*.partial")):
-        rows.append(
-            {"file": str(path), "kind": "sweep", "outcome": "interrupted; rerun it to resume"}
-        )
-    columns = [
-        *map(Column, ("file", "name", "kind", "measure", "outcome")),
-        Column("final", style=".9f"),
+def state(results: Sequence[Result]) -> Table:
+    """What state each run or point has made."""
+    labels, points = _labelled_rows(results)
+    finals = [
+        (each, final)
+        for each in results
+        for final in column(each, "final_state", slice(_MOST_CELLS))
     ]
-    notes = (
-        []
-        if rows
-        else ["There are none yet. Try `lyapctl init bell`, then `lyapctl run bell.yaml`."]
-    )
-    return Table(f"Results in {folder}/", columns, rows, notes)
+    if len(points) > _MOST_CELLS:
+        raise InputError(
+            f"--kind state takes up to {_MOST_CELLS} points, not {len(points):,}. Rerun the one that you want."
+        )
+    rows = []
+    for point, (result, final) in zip(points, finals, strict=True):
+        if isinstance(result, StoredSweep) and (
+            len(final) != math.prod(result.dims)
+            or any(key.startswith(("dims", "measure")) for key in result.axes)
+        ):
+            raise InputError(
+                f"{result.output}: --kind state needs points with the same sites and measure."
+            )
+        found = (
+            [{"quantity": "no final state"}]
+            if np.isnan(final).any()
+            else made.rows_on(final, result)
+        )
+        rows += [point | row for row in found]
+    columns = [
+        Column("quantity"),
+        Column("of"),
+        Column("value", style=".9f"),
+        Column("phase", style="+.6f"),
+    ]
+    notes = made.NOTES + [made.ROTATIONS] * any(row["quantity"] == "fidelity" for row in rows)
+    return _table("Final state", results, labels * (len(points) > 1) + columns, rows, notes)
+
+
+def members(results: Sequence[Result]) -> Table:
+    """What each member of an ensemble reaches by itself."""
+    keys, rows = ("member", "weight", "final_entanglement"), []
+    for result in results:
+        if not has_members(result):
+            raise InputError(f"{result.output}: --kind members needs a run with an ensemble.")
+        values = zip(*(result.details[f"ensemble/{key}"] for key in keys), strict=True)
+        rows += [
+            {"name": result_label(result, results), **dict(zip(keys, each, strict=True))}
+            for each in values
+        ]
+    columns = [
+        Column("member"),
+        Column("weight", style=".4g"),
+        Column("final_entanglement", measure_label(results), ".9f"),
+    ]
+    return _table("Members", results, [Column("name")] * (len(results) > 1) + columns, rows, [])
+
+
+def has_members(result: Result) -> TypeGuard[StoredRun]:
+    return isinstance(result, StoredRun) and "ensemble/member" in result.details
 
 
 KINDS: dict[str, Callable[[Sequence[Result]], Table]] = {
     "summary": summary,
     "statistics": statistics,
+    "state": state,
+    "members": members,
     "tilde": tilde,
     "bell": bell,
 }
@@ -188,7 +218,7 @@ def make_table(results: Sequence[Result], kind: str | None) -> Table:
 
 
 def _suitable(results: Sequence[Result]) -> str:
-    sweeps = [result for result in results if isinstance(result, SweepResult)]
+    sweeps = [result for result in results if isinstance(result, StoredSweep)]
     if len(sweeps) < len(results):
         return "summary"
     if all(sweep.repeats == 1 and sweep.points <= _MOST_CELLS for sweep in sweeps):
@@ -246,7 +276,7 @@ def _decomposed(result: Result) -> Iterator[Row]:
         yield row
 
 
-def _statistics(sweep: SweepResult) -> Iterator[Row]:
+def _statistics(sweep: StoredSweep) -> Iterator[Row]:
     shape = grid_shape(sweep)
     keys = ("final_entanglement", "gap", *(each.key for each in _EFFORT))
     data = {key: column(sweep, key).reshape(shape) for key in keys}
@@ -266,7 +296,7 @@ def _statistics(sweep: SweepResult) -> Iterator[Row]:
         }
 
 
-def _groups(sweep: SweepResult) -> Iterator[tuple[Row, tuple[Any, ...]]]:
+def _groups(sweep: StoredSweep) -> Iterator[tuple[Row, tuple[Any, ...]]]:
     """Labels, each with the part of the grid that it stands for."""
     cells, everything = sweep.points // sweep.repeats, dict.fromkeys(sweep.axes, "all")
     if 1 < cells <= _MOST_CELLS:

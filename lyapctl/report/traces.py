@@ -9,7 +9,7 @@ from lyapctl.report.points import axis_values, column, point_count, result_label
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import SERIES, Array
-from lyapctl.storage.runs import RunResult
+from lyapctl.storage.runs import StoredRun
 
 MOST_TRACES = 8
 _log = logging.getLogger(__name__)
@@ -37,13 +37,13 @@ def shown_points(results: Sequence[Result]) -> list[tuple[str, Result, int]]:
 
 def traces(results: Sequence[Result]) -> list[Trace]:
     for result in results:
-        if not (isinstance(result, RunResult) or result.has_trajectories):
+        if not (isinstance(result, StoredRun) or result.has_trajectories):
             raise InputError(
                 f"{result.output}: this sweep kept no trajectories. Set sweep.trajectories to true."
             )
     found = []
     for label, result, point in shown_points(results):
-        if isinstance(result, RunResult):
+        if isinstance(result, StoredRun):
             pulse, series = result.pulse, [getattr(result, name) for name in SERIES]
         else:
             pulse, series = None, [result.read(f"trajectories/{name}", point) for name in SERIES]
@@ -60,7 +60,7 @@ def axis_label(key: str, value: object) -> str:
 
 def _label(result: Result, point: int, results: Sequence[Result]) -> str:
     parts = [axis_label(*item) for item in axis_values(result, point).items()]
-    if not isinstance(result, RunResult) and result.repeats > 1:
+    if not isinstance(result, StoredRun) and result.repeats > 1:
         parts.append(f"repeat {point % result.repeats}")
     if column(result, "status", slice(point, point + 1))[0] == "failed":
         parts.append("failed")

@@ -1,8 +1,11 @@
 """What a run or a sweep settles before it computes."""
 
 from lyapctl.config.loader import Config, located, settings_of
-from lyapctl.problems.build import Experiment, build, check_memory
-from lyapctl.storage.hdf5 import Header
+from lyapctl.config.measures import Bipartite
+from lyapctl.physics.parts import Part
+from lyapctl.problems.build import build
+from lyapctl.problems.experiment import Experiment
+from lyapctl.storage.hdf5 import Header, Reading
 
 
 def prepare(config: Config) -> Experiment:
@@ -10,18 +13,22 @@ def prepare(config: Config) -> Experiment:
     with located(config):
         experiment = build(settings_of(config))
         if settings_of(config).sweep is None:  # a sweep checks each point with its own samples
-            check_memory(experiment)
+            experiment.check_memory()
     return experiment
 
 
 def header(config: Config, experiment: Experiment) -> Header:
-    settings = settings_of(config)
+    settings, dims = settings_of(config), experiment.space.dims
+    measure = settings.measure
+    part = Part.of(dims, measure.sites, measure.levels)
+    cut = (measure.cut or part.sites[:1]) if isinstance(measure, Bipartite) else ()
     return Header(
         name=settings.name,
         description=(settings.description or "").strip(),
         config=config.to_yaml(),
         measure=settings.measure.kind,
-        dims=experiment.space.dims,
+        dims=dims,
         control_names=settings.hamiltonians.control_names,
         seed=settings.seed,
+        reading=Reading(part.sites, part.levels, tuple(sorted(cut))),
     )

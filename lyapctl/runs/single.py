@@ -1,65 +1,97 @@
 """One run, from its config to its result and file."""
 
 import logging
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from lyapctl.config.loader import Config, settings_of, without_sweep
+from lyapctl.cores import available_cores
 from lyapctl.dynamics.problem import Feedback
 from lyapctl.dynamics.watch import Watch
-from lyapctl.problems.build import Experiment, batch
-from lyapctl.progress import TICK, Progress, no_progress
+from lyapctl.physics.seeds import folded
+from lyapctl.problems.experiment import Experiment
+from lyapctl.progress import Progress, no_progress
 from lyapctl.runs import notes
 from lyapctl.runs.outcome import Outcome, execute
+from lyapctl.runs.peaks import peaks
 from lyapctl.runs.preparation import header, prepare
+from lyapctl.runs.stress import leaning
 from lyapctl.runs.verdict import Verdict
-from lyapctl.storage.outputs import claim
+from lyapctl.runs.watching import watched
+from lyapctl.storage.outputs import claim, sparing_finished
 from lyapctl.storage.pulses import Pulse
-from lyapctl.storage.runs import RunResult, hamiltonian_datasets, write_run
+from lyapctl.storage.runs import StoredRun, hamiltonian_datasets, write_run
 
 _log = logging.getLogger(__name__)
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during refinement. `result` has the best pulse so far."""
+
+    def __init__(self, result: StoredRun) -> None:
+        super().__init__(f"The best pulse so far is in {result.output}." if result.output else "")
+        self.result = result
+
+
 def run_and_save(
     config: Config, output: Path | None, force: bool, progress: Progress = no_progress
-) -> RunResult:
+) -> StoredRun:
     config = _one_point(config)
     experiment = prepare(config)
     with claim(output, config.name, config.to_yaml(), force) as path:
-        result = _run(config, experiment, progress)
+        result, stopped = _run(config, experiment, progress)
+        path = sparing_finished(path) if result.figures["interrupted"] else path
         write_run(result, path)
-    return replace(result, output=path)
+    return _unless(stopped, replace(result, output=path))
 
 
-def run_in_memory(config: Config, progress: Progress = no_progress) -> RunResult:
+def run_in_memory(config: Config, progress: Progress = no_progress) -> StoredRun:
     config = _one_point(config)
-    return _run(config, prepare(config), progress)
+    result, stopped = _run(config, prepare(config), progress)
+    return _unless(stopped, result)
 
 
-def _run(config: Config, experiment: Experiment, progress: Progress) -> RunResult:
-    settings = settings_of(config)
-    warnings = notes.warnings(settings, experiment)
+def _unless(stopped: bool, result: StoredRun) -> StoredRun:
+    if stopped:
+        raise Interrupted(result)
+    return result
+
+
+def _run(config: Config, experiment: Experiment, progress: Progress) -> tuple[StoredRun, bool]:
+    """The result, and whether Ctrl-C was pressed on the way."""
+    warnings = notes.warnings(config, experiment)
     for note in warnings:
         _log.warning(note)
-    problem = batch([experiment], [np.array([settings.seed])])
-    outcome = _watched(lambda watch: execute(problem, experiment.refinement, watch), progress)
-    remarks = notes.remarks(outcome)
-    for note in remarks:
+    result, stopped = watched(partial(_compute, config, experiment), progress)
+    for note in result.notes:
         _log.warning(note)
+    return replace(result, notes=(*warnings, *result.notes)), stopped
 
-    solution, edges, leakage = outcome.solution, problem.drive.edges, outcome.leakage
-    verdict, drive, pulse = Verdict(outcome), outcome.problem.drive, None
-    if edges is not None and solution.amplitudes is not None:
-        pulse = Pulse(edges, solution.amplitudes[0], settings.hamiltonians.control_names)
-    return RunResult(
-        **vars(header(config, experiment)),
+
+def _compute(config: Config, experiment: Experiment, watch: Watch) -> tuple[StoredRun, bool]:
+    seeds = np.array([folded(settings_of(config).seed)])
+    outcome = execute([experiment], [seeds], watch, available_cores())
+    problem, solution, leakage = outcome.problem, outcome.solution, outcome.leakage
+    described, verdict, drive, pulse = (
+        header(config, experiment),
+        Verdict(outcome),
+        problem.drive,
+        None,
+    )
+    if drive.edges is not None and solution.amplitudes is not None:
+        pulse = Pulse(drive.edges, solution.amplitudes[0], described.control_names)
+    figures = {name: float(values[0]) for name, values in outcome.figures.items()}
+    figures |= problem.goal.measure.restated(figures["final_entanglement"])
+    figures |= peaks(outcome, Watch() if outcome.refined else watch)
+    result = StoredRun(
+        **vars(described),
         status=verdict.statuses[0].decode(),
         reason=verdict.reason(0),
-        notes=(*warnings, *remarks),
+        notes=tuple(notes.remarks(outcome)),
         time=solution.time[0],
         state=solution.state[0],
         controls=solution.controls[0],
@@ -70,24 +102,33 @@ def _run(config: Config, experiment: Experiment, progress: Progress) -> RunResul
         leakage=None if leakage is None else leakage[0],
         pulse=pulse,
         hamiltonians=hamiltonian_datasets(problem.system.hamiltonians),
-        figures={name: float(values[0]) for name, values in outcome.figures.items()},
+        figures=figures | {"interrupted": float(outcome.interrupted)},
+        details=_details(experiment, outcome),
     )
+    if not watch.cancelled:
+        result = replace(result, notes=(*result.notes, *leaning(result, watch)))
+    return result, watch.cancelled
+
+
+def _details(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
+    details: dict[str, Any] = {name: values[0] for name, values in outcome.chosen.items()}
+    if outcome.refined and (kept := outcome.attempt):
+        attempts = [kept if each.number == kept.number else each for each in outcome.refined.tried]
+        histories = [each.climb.history for each in attempts]
+        details["refinement/entanglement"] = np.concatenate(histories)
+        details["refinement/attempt"] = np.repeat(
+            np.arange(len(attempts)), list(map(len, histories))
+        )
+        details["refinement/duration"] = np.array([each.climb.pulse.edges[-1] for each in attempts])
+        details["refinement/kept"] = np.array([each is kept for each in attempts], np.int64)
+    if experiment.ensemble:
+        details["ensemble/member"] = np.array([each.label for each in experiment.ensemble.members])
+        details["ensemble/weight"] = np.array([each.weight for each in experiment.ensemble.members])
+        details["ensemble/final_entanglement"] = outcome.members
+    return details
 
 
 def _one_point(config: Config) -> Config:
     if settings_of(config).sweep:
         _log.info("This runs one point. `lyapctl sweep` runs the config's whole sweep.")
     return without_sweep(config)
-
-
-def _watched(work: Callable[[Watch], Outcome], progress: Progress) -> Outcome:
-    """Work in another thread, since machine code does not see Ctrl-C, and stop it on one."""
-    watch, pool = Watch(), ThreadPoolExecutor(1)
-    try:
-        future = pool.submit(work, watch)
-        while not wait([future], TICK).done:
-            progress(watch.activity, watch.progress, 1)
-        return future.result()
-    finally:
-        watch.cancel()
-        pool.shutdown(wait=False)

@@ -6,7 +6,7 @@ import io
 import os
 import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -135,7 +135,8 @@ def temporary(path: Path) -> Iterator[Path]:
         yield path
     finally:
         TEMPORARY.discard(path)
-        path.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or it is a lock that Windows removes on release
+            path.unlink()
 
 
 def _draft(path: Path) -> AbstractContextManager[Path]:

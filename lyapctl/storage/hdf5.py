@@ -4,28 +4,41 @@ Files are opened through Python, so that HDF5 takes no lock of its own: many clu
 one, and its `locking` option clashes with any handle that the user has open on the same file.
 """
 
+import math
 import platform
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import llvmlite
 import numpy as np
+import yaml
 
 from lyapctl.errors import InputError
+from lyapctl.storage import checksums
 from lyapctl.storage.files import atomic, reason_of
 from lyapctl.storage.journal import journal_path
 from lyapctl.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_CHUNK_BYTES = 2**17
 _CONVENTIONS = (
     "hbar = 1; Hamiltonians in radians per unit time; H = drift + sum_k controls[k] * H_k; "
     "site 0 is the leftmost tensor factor; Z|0> = +|0>; states are in the laboratory frame"
 )
+
+
+class Reading(NamedTuple):
+    """What the measure reads."""
+
+    sites: tuple[int, ...] = ()
+    levels: tuple[int, ...] = ()  # of each of those sites
+    cut: tuple[int, ...] = ()  # empty unless it compares two parts
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,7 @@ class Header:
     dims: tuple[int, ...]
     control_names: tuple[str, ...]
     seed: int
+    reading: Reading = field(default=Reading(), kw_only=True)
 
 
 def read_header(file: h5py.File) -> dict[str, Any]:
@@ -48,16 +62,48 @@ def read_header(file: h5py.File) -> dict[str, Any]:
         "dims": tuple(map(int, attributes["dims"])),
         "control_names": tuple(map(str, attributes["control_names"])),
         "seed": int(attributes["seed"]),
+        "reading": Reading(
+            *(tuple(map(int, attributes[f"measure_{key}"])) for key in Reading._fields)
+        )
+        if attributes["format_version"] > 1
+        else _reading_in_format_1(file),
     }
+
+
+def _reading_in_format_1(file: h5py.File) -> Reading:
+    """From the stored config. Only options that are plain numbers there can be known."""
+    dims, written = (
+        list(map(int, file.attrs["dims"])),
+        re.search(r"^measure:.*\n( .*\n)*", file.attrs["config"], re.M),
+    )
+    options = yaml.safe_load(written[0])["measure"] if written else {}
+    levels, cut = options.get("levels"), options.get("cut", [0] * (len(dims) == 2))
+    return Reading(
+        sites=tuple(range(len(dims))),
+        levels=tuple(min(each, levels) if isinstance(levels, int) else each for each in dims),
+        cut=tuple(cut)
+        if isinstance(cut, list) and all(isinstance(each, int) for each in cut)
+        else (),
+    )
 
 
 @contextmanager
 def creating(path: Path, kind: str, header: Header) -> Iterator[h5py.File]:
-    with atomic(path) as stream, h5py.File(stream, "w") as file:
+    with atomic(path) as stream, h5py.File(stream, "w", libver=("v108", "v108")) as file:
         file.attrs.update(
             format_version=FORMAT_VERSION,
             kind=kind,
-            **asdict(header) | {"control_names": texts(header.control_names)},
+            name=header.name,
+            description=header.description,
+            config=header.config,
+            measure=header.measure,
+            dims=header.dims,
+            control_names=texts(header.control_names),
+            seed=header.seed if header.seed < 2**63 else str(header.seed),
+            **{
+                f"measure_{key}": np.array(each, np.int64)
+                for key, each in header.reading._asdict().items()
+            },
             created=datetime.now(UTC).isoformat(timespec="seconds"),
             conventions=_CONVENTIONS,
             lyapctl_version=__version__,
@@ -67,6 +113,7 @@ def creating(path: Path, kind: str, header: Header) -> Iterator[h5py.File]:
             h5py_version=h5py.__version__,
         )
         yield file
+        checksums.seal(file)
 
 
 @contextmanager
@@ -84,20 +131,50 @@ def reading(path: Path) -> Iterator[h5py.File]:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             if "format_version" not in file.attrs or file.attrs.get("kind") not in ("run", "sweep"):
                 raise InputError(f"{path}: this HDF5 file is not a lyapctl result.")
-            if (version := file.attrs["format_version"]) != FORMAT_VERSION:
+            if (version := file.attrs["format_version"]) not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
                     f"{path}: this has format_version {version}, and lyapctl {__version__} reads "
-                    f"version {FORMAT_VERSION}. Upgrade lyapctl."
+                    f"versions 1 to {FORMAT_VERSION}. Upgrade lyapctl."
                 )
+            checksums.check_attributes(file)
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (
+        OSError,
+        KeyError,
+        ValueError,
+        TypeError,
+        RuntimeError,
+        AttributeError,
+        yaml.YAMLError,
+    ) as error:
         raise InputError(f"{path}: this file is truncated or damaged: {error}") from None
 
 
 def texts(values: Any) -> np.ndarray[Any, Any]:
     return np.array(list(values), dtype=h5py.string_dtype())
+
+
+def create(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, **options: Any) -> Any:
+    """An empty dataset, with HDF5's checksum if it can have one."""
+    if shape and all(shape) and np.dtype(dtype).kind != "O":
+        row = np.dtype(dtype).itemsize * math.prod(shape[1:])
+        chunk = (min(shape[0], max(1, _CHUNK_BYTES // row)), *shape[1:])
+        options |= {"fletcher32": True, "chunks": chunk if row < 2**24 else True}
+    return group.create_dataset(name, shape, dtype, **options)
+
+
+def store(group: h5py.Group, arrays: Mapping[str, Any]) -> None:
+    for name, values in arrays.items():
+        array = np.asarray(values)
+        array = texts(array.tolist()) if array.dtype.kind == "U" else array
+        create(group, name, array.shape, array.dtype, data=array)
+
+
+def checked_values(dataset: h5py.Dataset) -> Any:
+    checksums.check(dataset)
+    return values_of(dataset)
 
 
 def values_of(dataset: h5py.Dataset, rows: Any = ()) -> Any:

@@ -68,6 +68,10 @@ class Journal:
         with suppress(OSError):  # only what a failed write left in the buffer is at stake
             self._file.close()
 
+    def remove(self) -> None:
+        self._file.close()  # Windows cannot remove an open file
+        self.path.unlink()
+
     def append(self, rows: Rows) -> None:
         shapes = [(name, array.dtype.str, array.shape) for name, array in rows.items()]
         self._write(

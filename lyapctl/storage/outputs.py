@@ -1,13 +1,13 @@
 """Chooses where a result goes, and holds that place while it is computed."""
 
 import contextlib
-import fcntl
 import itertools
 import logging
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from lyapctl.errors import InputError
 from lyapctl.storage.files import check_writable, discard_drafts, temporary
@@ -41,7 +41,7 @@ def claim(output: Path | None, name: str, config: str, force: bool) -> Iterator[
 def _obstacle(path: Path, config: str) -> str | None:
     if holds_another(path, config):
         return f"{journal_path(path)} holds an unfinished sweep of a different config"
-    if not path.exists() or not path.stat().st_size:
+    if _is_empty(path):
         return None
     try:
         with reading(path) as file:
@@ -51,19 +51,38 @@ def _obstacle(path: Path, config: str) -> str | None:
     return None if same else f"{path} holds the result of a different config"
 
 
+def sparing_finished(path: Path) -> Path:
+    """Where an interrupted run goes: to `path`, unless a finished result is there."""
+    tags = itertools.chain(["", "-interrupted"], (f"-interrupted-{n}" for n in itertools.count(2)))
+    places = (path.with_stem(path.stem + tag) for tag in tags)
+    return next(
+        place for place in places if _is_empty(place) or (place == path and _was_cut_short(path))
+    )
+
+
+def _is_empty(path: Path) -> bool:
+    return not path.exists() or not path.stat().st_size
+
+
+def _was_cut_short(path: Path) -> bool:
+    with contextlib.suppress(InputError), reading(path) as file:
+        return "interrupted" in file and bool(file["interrupted"][()])
+    return False
+
+
 @contextlib.contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    lock = path.with_name(f".{path.name}.lock")
-    with lock.open("a") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # The last holder removes the file, which we may have opened just before.
-            if not os.path.samestat(os.fstat(file.fileno()), lock.stat()):
-                raise BlockingIOError
-            discard_drafts(path)
-        except (BlockingIOError, FileNotFoundError):
-            raise InputError(f"{path} is being written by another lyapctl command.") from None
-        except OSError:
-            _log.warning("%s has no file locks: aim only one command at this output.", path.parent)
-        with temporary(lock):
+    name = path.with_name(f".{path.name}.lock")
+    lock = FileLock(name, thread_local=False)
+    try:
+        lock.acquire(timeout=0)
+        discard_drafts(path)
+    except Timeout:
+        raise InputError(f"{path} is being written by another lyapctl command.") from None
+    except (OSError, NotImplementedError):
+        _log.warning("%s has no file locks: aim only one command at this output.", path.parent)
+    try:
+        with temporary(name):  # removed while still held, so that nobody else's lock is
             yield
+    finally:
+        lock.release()

@@ -1,23 +1,20 @@
-"""Pulse files: piecewise-constant fields, as CSV or NPZ."""
+"""Piecewise-constant fields, and tables of them whose times are yet to be understood."""
 
-import csv
-import io
 import re
-import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from lyapctl import limits
 from lyapctl.arrays import Reals
-from lyapctl.errors import InputError, quoted
-from lyapctl.storage.files import csv_text, read_bytes, read_text, write_file
+from lyapctl.errors import InputError
+from lyapctl.storage.files import csv_text
 
 TIME_KEYS = ("tstart", "tend")
-_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+UNIT = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]\s*$")  # at the end of a heading
+_PRINTED = 2e-5  # the relative error in times that were printed to six digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +29,120 @@ class Pulse:
         table = np.column_stack([self.edges[:-1], self.edges[1:], self.amplitudes])
         return csv_text([["t_start", "t_end", *self.names], *table.tolist()])
 
-    def for_controls(self, names: Sequence[str]) -> Reals:
-        """The amplitudes, in the order of these names."""
-        found, wanted = list(map(column_key, self.names)), list(map(column_key, names))
-        if sorted(found) != sorted(wanted):
+    def for_controls(
+        self, names: Sequence[str], horizon: float | None, notes: list[str]
+    ) -> "Pulse":
+        """With its columns in the order of these names."""
+        if (order := _matched(self.names, names, notes)) is None:
             raise InputError(
                 f"has the columns {', '.join(self.names)}, but the controls are {', '.join(names)}."
             )
-        return np.ascontiguousarray(self.amplitudes[:, [found.index(key) for key in wanted]])
+        return Pulse(self.edges, np.ascontiguousarray(self.amplitudes[:, order]), tuple(names))
+
+    def averaged(self, edges: Reals) -> Reals:
+        """The mean fields over other slots."""
+        if len(edges) == len(self.edges) and np.allclose(edges, self.edges, rtol=1e-12, atol=0):
+            return self.amplitudes
+        areas = np.cumsum(np.diff(self.edges)[:, None] * self.amplitudes, axis=0)
+        until = [np.interp(edges, self.edges, np.append(0, each)) for each in areas.T]
+        return np.asarray(np.diff(until).T / np.diff(edges)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class PulseTable:
+    """As other tools save a pulse: with one column of times, or none, and perhaps no header."""
+
+    values: Reals
+    names: tuple[str, ...]  # of the columns after the time; empty if there is no header
+    time_name: str = "t"
+
+    def as_csv(self) -> str:
+        header = [[self.time_name, *self.names]] if self.names else []
+        return csv_text([*header, *self.values.tolist()])
+
+    def for_controls(self, names: Sequence[str], horizon: float | None, notes: list[str]) -> Pulse:
+        timing, columns = self.values.shape[1] - len(names), self.values.shape[1]
+        if timing not in ((1,) if self.names else (0, 1, 2)) or not (timing or horizon):
+            raise InputError(
+                f"has {columns} column{'s' * (columns > 1)} and no header with t_start and t_end, "
+                f"for the controls {', '.join(names)}. It needs a column of times and one for each "
+                "control; with no times, the config needs a horizon."
+            )
+        order, fields = _matched(self.names, names, notes), self.values[:, timing:]
+        if order is None and set(map(column_key, self.names)) & set(map(column_key, names)):
+            raise InputError(
+                f"has the columns {', '.join(self.names)}, but the controls are {', '.join(names)}."
+            )
+        if timing == 2:
+            places = [f" row {row + 1}" for row in range(len(fields))]
+            edges, how = (
+                checked(
+                    self.values,
+                    (),
+                    "has no header, and is read as t_start, t_end and fields",
+                    places,
+                ).edges,
+                "as each slot's start and end",
+            )
+        elif timing == 1:
+            edges, how = _edges(self.values[:, 0], horizon, self.time_name == "grid")
+        else:
+            edges, how = np.linspace(0, horizon or 0, len(fields) + 1), "from the horizon"
+        ordered = f", and its fields in the order {', '.join(names)}" * (
+            order is None and len(names) > 1
+        )
+        notes.append(f"The pulse's times were read {how}{ordered}. It lasts {edges[-1]:.6g}.")
+        return Pulse(
+            edges,
+            np.ascontiguousarray(fields[: len(edges) - 1, order or slice(None)]),
+            tuple(names),
+        )
+
+
+PulseFile: TypeAlias = Pulse | PulseTable
+
+
+def _edges(times: Reals, horizon: float | None, on_grid: bool) -> tuple[Reals, str]:
+    """The slots' edges, and how the times were read."""
+    count, last = len(times), times[-1]
+    if (np.diff(times) < 1 / limits.MAGNITUDE).any() or times[0] < 0:
+        raise InputError("must have times that rise from 0, in its first column.")
+    for offset, how in ((0.5, "as the slots' midpoints"), (1, "as the slots' ends")):
+        slot = last / (count - 1 + offset)
+        if slot and abs(times - slot * (np.arange(count) + offset)).max() <= min(
+            _PRINTED * last, slot / 8
+        ):
+            return slot * np.arange(count + 1), how
+    if times[0]:
+        raise InputError(
+            f"starts at {times[0]:.6g}, which is neither 0 nor the middle of an even slot."
+        )
+    if count > 1 and (on_grid or (horizon and abs(last - horizon) <= _PRINTED * last)):
+        return (
+            times,
+            "as grid points: each value is held until the next, and the last is not played",
+        )
+    if count == 1 and not horizon:
+        raise InputError("has one row, which does not say when it ends. Give the config a horizon.")
+    end = last + (last / (count - 1) if count > 1 else horizon or 0)
+    if count > 1 and abs(np.diff(times) - last / (count - 1)).max() > _PRINTED * last:
+        end = horizon if horizon and horizon > last else 2 * last - times[-2]
+    return np.append(
+        times, end
+    ), f"as the slots' starts (if the last row only marks the end, set horizon: {last:.12g})"
+
+
+def _matched(found: Sequence[str], wanted: Sequence[str], notes: list[str]) -> list[int] | None:
+    """Where each wanted name is. Failing that, units in the headings are set aside."""
+    keys = list(map(column_key, wanted))
+    for headings in (list(found), [UNIT.sub("", name) for name in found]):
+        if sorted(own := list(map(column_key, headings))) == sorted(keys):
+            if headings != list(found):
+                notes.append(
+                    "The units in the pulse's header were not used: its numbers are taken as they are."
+                )
+            return [own.index(key) for key in keys]
+    return None
 
 
 def column_key(name: str) -> str:
@@ -51,110 +154,7 @@ def column_key(name: str) -> str:
     )
 
 
-def write_pulse(pulse: Pulse, path: Path) -> None:
-    if path.suffix.lower() == ".csv":
-        write_file(path, pulse.as_csv())
-        return
-    archive = io.BytesIO()
-    np.savez(archive, edges=pulse.edges, amplitudes=pulse.amplitudes, names=np.array(pulse.names))
-    write_file(path, archive.getvalue())
-
-
-def read_pulse(path: Path) -> Pulse:
-    if path.suffix.lower() != ".npz":
-        return parse_csv(read_text(path), str(path))
-    content = io.BytesIO(read_bytes(path))
-    try:
-        if sum(item.file_size for item in zipfile.ZipFile(content).infolist()) > limits.FILE_BYTES:
-            raise ValueError(f"unpacked, it passes the limit of {limits.FILE_BYTES >> 20} MiB")
-        content.seek(0)
-        with np.load(content, allow_pickle=False) as archive:
-            edges, amplitudes = (
-                archive[key].astype(float, casting="safe") for key in ("edges", "amplitudes")
-            )
-            names = tuple(map(str, archive["names"]))
-        if edges.ndim != 1 or amplitudes.shape != (len(edges) - 1, len(names)):
-            raise ValueError("the shapes of edges, amplitudes and names do not agree")
-    except Exception as error:  # zipfile, zlib and NumPy each raise their own kinds
-        raise InputError(f"{path}: this is not a pulse archive: {error}.") from None
-    table = np.column_stack([edges[:-1], edges[1:], amplitudes])
-    return _checked(table, names, str(path), [f" slot {slot}" for slot in range(len(table))])
-
-
-def parse_csv(text: str, name: str) -> Pulse:
-    lines = text.split("\n")
-    start, delimiter, header = _find_header(lines, name)
-    keys = [column_key(cell) for cell in header]
-    named = [column for column, key in enumerate(keys) if key]
-    if len({keys[column] for column in named}) < len(named):
-        raise InputError(f"{name}:{start + 1}: a column is named twice.")
-    rows = dict(islice(_rows(lines, start, delimiter), limits.SLOTS + 1))
-    for number, cells in rows.items():
-        if any(cells[named[-1] + 1 :]):
-            raise InputError(
-                f"{name}:{number}: {len(cells)} cells stand under {named[-1] + 1} headings. "
-                "Decimal commas need semicolons or tabs between the cells."
-            )
-        cells += [""] * (len(header) - len(cells))
-    controls = [  # a column with no number in it holds remarks
-        column
-        for column in named
-        if keys[column] not in TIME_KEYS and _has_number(cells[column] for cells in rows.values())
-    ]
-    columns = {column: header[column] for column in (*map(keys.index, TIME_KEYS), *controls)}
-    names = tuple(header[column].removeprefix("'") for column in controls)
-    return _checked(_numbers(rows, columns, name), names, name, list(map(str, rows)))
-
-
-def _rows(lines: list[str], header: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Line numbers and cells, without blank rows, comments or a row of units under the header."""
-    for number, line in enumerate(lines[header + 1 :], header + 2):
-        cells = _cells(line.replace("\N{MINUS SIGN}", "-"), delimiter)
-        # A spreadsheet's #REF! at the start of a row of numbers does not make it a comment.
-        if _has_number(cells) or (any(cells) and number > header + 2 and cells[0][:1] != "#"):
-            yield number, cells
-
-
-def _has_number(cells: Iterable[str]) -> bool:
-    return any(map(_NUMBER.fullmatch, cells))
-
-
-def _numbers(rows: dict[int, list[str]], columns: dict[int, str], name: str) -> Reals:
-    table, marks = [], set()
-    for number, cells in rows.items():
-        for column, heading in columns.items():
-            if not _NUMBER.fullmatch(cell := cells[column]):
-                raise InputError(
-                    f"{name}:{number}: {heading} must be a number, not {quoted(cell)}."
-                )
-            marks |= {".", ","}.intersection(cell)
-        if len(marks) > 1:
-            raise InputError(
-                f"{name}:{number}: numbers use both . and , here. Use one decimal mark."
-            )
-        table.append([float(cells[column].replace(",", ".")) for column in columns])
-    return np.array(table)
-
-
-def _find_header(lines: list[str], name: str) -> tuple[int, str, list[str]]:
-    for index, line in enumerate(lines[:100]):
-        for delimiter in ",;\t| ":
-            header = _cells(line.lstrip("# ") if line.startswith("#") else line, delimiter)
-            if set(TIME_KEYS) <= set(map(column_key, header)):
-                return index, delimiter, header
-    raise InputError(f"{name}: no header with t_start, t_end and the control names was found.")
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.strip(" ") if delimiter == " " else line
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        cells = [line]
-    return [cell.strip() for cell in cells]
-
-
-def _checked(table: Reals, names: tuple[str, ...], name: str, places: list[str]) -> Pulse:
+def checked(table: Reals, names: tuple[str, ...], name: str, places: list[str]) -> Pulse:
     """`table` has a row per slot: its start, its end and its fields."""
     if not 0 < len(table) <= limits.SLOTS:
         raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {limits.SLOTS:,}.")

@@ -4,10 +4,10 @@ from os import PathLike
 from pathlib import Path
 
 from lyapctl.storage.hdf5 import reading
-from lyapctl.storage.runs import RunResult, read_run
-from lyapctl.storage.sweeps import SweepResult, read_sweep
+from lyapctl.storage.runs import StoredRun, read_run
+from lyapctl.storage.sweeps import StoredSweep, read_sweep
 
-Result = RunResult | SweepResult
+Result = StoredRun | StoredSweep
 
 
 def load_result(path: str | PathLike[str]) -> Result:

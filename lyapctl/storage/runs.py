@@ -1,13 +1,21 @@
 """The result of one run, and its file."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.physics.operators import OperatorStack
-from lyapctl.storage.hdf5 import Header, creating, read_header, reading, texts
+from lyapctl.storage.hdf5 import (
+    Header,
+    checked_values,
+    creating,
+    read_header,
+    reading,
+    store,
+    texts,
+)
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.rows import SERIES, gap_in
 
@@ -16,8 +24,8 @@ _ARRAYS = (*SERIES, "final_steered_state", "bias")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RunResult(Header):
-    """One run. The arrays are the datasets of the same names; docs/formats.md describes them."""
+class StoredRun(Header):
+    """What a run's file holds."""
 
     status: str
     reason: str
@@ -34,6 +42,7 @@ class RunResult(Header):
     hamiltonians: dict[str, Any]
     figures: dict[str, float]  # the scalar datasets; NaN where one does not apply
     output: Path | None = None
+    details: dict[str, Any] = field(default_factory=dict)  # every other dataset, by its path
 
     @property
     def final_entanglement(self) -> float:
@@ -44,12 +53,30 @@ class RunResult(Header):
         return None if math.isnan(self.figures["bound"]) else self.figures["bound"]
 
     @property
+    def ceiling(self) -> float | None:
+        """None in a file of format 1."""
+        return self.figures.get("ceiling")
+
+    @property
     def gap(self) -> float | None:
         gap = gap_in(self.figures.__getitem__)
-        return None if math.isnan(gap) else gap
+        return None if math.isnan(gap) else float(gap)
 
     def __repr__(self) -> str:
         return f"<RunResult {self.name!r}: {self.status}, {self.measure} {self.final_entanglement}>"
+
+
+class Case(NamedTuple):
+    change: str
+    final_entanglement: float
+
+
+class Stress(NamedTuple):
+    """What a run's pulse reaches with one thing wrong at a time, the worst first."""
+
+    nominal: float
+    cases: list[Case]
+    notes: list[str]
 
 
 def hamiltonian_datasets(stack: OperatorStack) -> dict[str, Any]:
@@ -64,41 +91,44 @@ def hamiltonian_datasets(stack: OperatorStack) -> dict[str, Any]:
     }
 
 
-def write_run(result: RunResult, path: Path) -> None:
-    header = Header(**{field.name: getattr(result, field.name) for field in fields(Header)})
-    with creating(path, "run", header) as file:
+def write_run(result: StoredRun, path: Path) -> None:
+    arrays = {name: getattr(result, name) for name in _ARRAYS} | result.figures | result.details
+    arrays |= {f"hamiltonians/{name}": each for name, each in result.hamiltonians.items()}
+    if result.leakage is not None:
+        arrays["leakage"] = result.leakage
+    if result.pulse is not None:
+        arrays |= {"pulse/edges": result.pulse.edges, "pulse/amplitudes": result.pulse.amplitudes}
+    with creating(path, "run", result) as file:
         file.attrs.update(status=result.status, reason=result.reason, notes=texts(result.notes))
-        file.update({name: getattr(result, name) for name in _ARRAYS} | result.figures)
-        file.create_group("hamiltonians").update(result.hamiltonians)
-        if result.leakage is not None:
-            file["leakage"] = result.leakage
-        if result.pulse is not None:
-            file["pulse/edges"], file["pulse/amplitudes"] = (
-                result.pulse.edges,
-                result.pulse.amplitudes,
-            )
+        store(file, arrays)
 
 
-def read_run(path: Path) -> RunResult:
+def read_run(path: Path) -> StoredRun:
     with reading(path) as file:
-        header = read_header(file)
+        header, names = read_header(file), list[str]()
+        file.visit(names.append)
+        found = {name: checked_values(file[name]) for name in names if hasattr(file[name], "shape")}
         pulse = None
         if "pulse" in file:
             pulse = Pulse(
-                file["pulse/edges"][()], file["pulse/amplitudes"][()], header["control_names"]
+                found.pop("pulse/edges"), found.pop("pulse/amplitudes"), header["control_names"]
             )
-        scalars = [name for name, item in file.items() if getattr(item, "shape", None) == ()]
-        return RunResult(
+        scalars = [
+            "final_entanglement",
+            "bound",
+            *(name for name, each in found.items() if isinstance(each, float)),
+        ]
+        figures = {name: float(found.pop(name)) for name in dict.fromkeys(scalars)}
+        return StoredRun(
             **header,
-            **{name: file[name][()] for name in _ARRAYS},
+            **{name: found.pop(name) for name in _ARRAYS},
             status=str(file.attrs["status"]),
             reason=str(file.attrs["reason"]),
             notes=tuple(file.attrs["notes"]),
-            leakage=file["leakage"][()] if "leakage" in file else None,
+            leakage=found.pop("leakage", None),
             pulse=pulse,
-            hamiltonians={name: item[()] for name, item in file["hamiltonians"].items()},
-            figures={
-                name: float(file[name][()]) for name in ("final_entanglement", "bound", *scalars)
-            },
+            hamiltonians={name: found.pop(f"hamiltonians/{name}") for name in file["hamiltonians"]},
+            figures=figures,
             output=path,
+            details=found,
         )

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +10,26 @@ import h5py
 import numpy as np
 
 from lyapctl.errors import InputError
-from lyapctl.storage.hdf5 import Header, creating, read_header, reading, texts, values_of
+from lyapctl.storage import checksums
+from lyapctl.storage.hdf5 import (
+    Header,
+    checked_values,
+    create,
+    creating,
+    read_header,
+    reading,
+    store,
+    texts,
+    values_of,
+)
 from lyapctl.storage.rows import Array, Rows, fitted, gap_in, row_shapes
 
 _BLOCK = 2**18  # rows to read at a time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SweepResult(Header):
-    """A sweep. `result["final_entanglement"]` reads one column of `points/` from the file."""
+class StoredSweep(Header):
+    """A sweep's file, whose columns are read as they are asked for."""
 
     points: int
     repeats: int
@@ -27,6 +38,7 @@ class SweepResult(Header):
     columns: tuple[str, ...]
     has_trajectories: bool
     output: Path
+    _sound: set[str] = field(default_factory=set, kw_only=True)  # datasets that have been checked
 
     def __getitem__(self, column: str) -> Array:
         if column not in (*self.columns, "gap"):
@@ -43,8 +55,16 @@ class SweepResult(Header):
         if not isinstance(rows, int | np.integer | slice):
             raise TypeError("rows must be one index or a slice")
         with reading(self.output) as file:
+            if file.attrs["config"] != self.config:
+                raise InputError(
+                    f"{self.output}: this now holds the result of another config. "
+                    "Open it again with load_result."
+                )
             if dataset not in file:
                 raise InputError(f"{self.output}: this has no dataset {dataset}.")
+            if dataset not in self._sound:
+                checksums.check(file[dataset])
+                self._sound.add(dataset)
             return np.asarray(values_of(file[dataset], rows))
 
     def __repr__(self) -> str:
@@ -62,7 +82,7 @@ def write_sweep(
     with creating(path, "sweep", header) as file:
         file.attrs.update(axes=texts(axes), repeats=repeats)
         datasets = {
-            name: file.create_dataset(name, (points, *shape), dtype, **_filled(dtype))
+            name: create(file, name, (points, *shape), dtype, **_filled(dtype))
             for name, (shape, dtype) in shapes.items()
         }
         for name, dtype in (("point", np.int64), ("reason", h5py.string_dtype())):
@@ -92,27 +112,30 @@ def _extend(dataset: h5py.Dataset, values: Array) -> None:
 
 def _write_axis(file: h5py.File, position: int, key: str, values: Array, run_length: int) -> None:
     values = texts(values.tolist()) if values.dtype.kind == "U" else values
-    file[f"axes/{position}"] = values
+    store(file, {f"axes/{position}": values})
     name = key.replace("/", "_")
     name = f"axis.{name}" if name in file["points"] else name
-    column = file["points"].create_dataset(name, file["points/seed"].shape, values.dtype)
+    column = create(file["points"], name, file["points/seed"].shape, values.dtype)
     for start in range(0, len(column), _BLOCK):
         points = np.arange(start, min(start + _BLOCK, len(column)))
         column[start : start + len(points)] = values[points // run_length % len(values)]
 
 
-def read_sweep(path: Path) -> SweepResult:
+def read_sweep(path: Path) -> StoredSweep:
     with reading(path) as file:
         status = file["points/status"]
+        checksums.check(status)
         counts: Counter[str] = Counter()
         for start in range(0, len(status), _BLOCK):
             words, numbers = np.unique(status[start : start + _BLOCK], return_counts=True)
             counts.update(dict(zip(map(bytes.decode, words), numbers.tolist(), strict=True)))
-        return SweepResult(
+        return StoredSweep(
             **read_header(file),
             points=len(status),
             repeats=int(file.attrs["repeats"]),
-            axes={key: values_of(file[f"axes/{i}"]) for i, key in enumerate(file.attrs["axes"])},
+            axes={
+                key: checked_values(file[f"axes/{i}"]) for i, key in enumerate(file.attrs["axes"])
+            },
             statuses=dict(counts.most_common()),
             columns=tuple(file["points"]),
             has_trajectories="trajectories" in file,

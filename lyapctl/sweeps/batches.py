@@ -12,11 +12,12 @@ import numpy as np
 
 from lyapctl.arrays import Integers
 from lyapctl.config.loader import config_from_text
+from lyapctl.cores import one_blas_thread
 from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
 from lyapctl.physics.seeds import repeat_seeds
 from lyapctl.physics.states import from_factors
-from lyapctl.problems.build import Experiment, batch
+from lyapctl.problems.experiment import Experiment
 from lyapctl.runs.outcome import execute
 from lyapctl.runs.verdict import Verdict
 from lyapctl.storage.rows import SERIES, Rows, in_order, rows_of
@@ -49,8 +50,9 @@ def evaluate(config: str, start: int, stop: int, watch: Watch) -> tuple[Rows, fl
         else:
             seeds = repeat_seeds(seed, points - first)
             groups.setdefault(experiment.structure, []).append(_Cell(experiment, points, seeds))
-    for cells in groups.values():
-        parts += [_solve(chunk, grid.trajectories, watch) for chunk in _chunks(cells)]
+    with one_blas_thread():
+        for cells in groups.values():
+            parts += [_solve(chunk, grid.trajectories, watch) for chunk in _chunks(cells)]
     return in_order(parts), time.perf_counter() - began
 
 
@@ -60,10 +62,10 @@ def _grid(config: str) -> Grid:
 
 
 def _chunks(cells: list[_Cell]) -> Iterator[list[_Cell]]:
-    """The cells, cut up so that each chunk fits in memory. Refinement takes single points."""
+    """The cells, cut up so that each chunk fits in memory."""
     experiment = cells[0].experiment
     most = BATCH_BYTES // experiment.bytes_per_point(experiment.template.solver.samples)
-    most = 1 if experiment.refinement else max(most, 1)
+    most = 1 if experiment.solitary else max(most, 1)
     chunk: list[_Cell] = []
     size = 0
     for cell in cells:
@@ -79,16 +81,20 @@ def _chunks(cells: list[_Cell]) -> Iterator[list[_Cell]]:
 
 def _solve(cells: list[_Cell], with_trajectories: bool, watch: Watch) -> Rows:
     experiments, points, seeds = zip(*cells, strict=True)
-    outcome = execute(batch(experiments, seeds), experiments[0].refinement, watch)
+    outcome = execute(experiments, seeds, watch)
     solution, verdict = outcome.solution, Verdict(outcome)
     statuses = verdict.statuses
-    columns = outcome.figures | {
-        "status": statuses,
-        "seed": np.concatenate(seeds),
-        "initial_state": from_factors(outcome.problem.initial),
-        "final_state": solution.state[:, -1],
-        "final_steered_state": solution.final_steered_state,
-    }
+    columns = (
+        outcome.figures
+        | outcome.chosen
+        | {
+            "status": statuses,
+            "seed": np.concatenate(seeds),
+            "initial_state": from_factors(outcome.problem.initial),
+            "final_state": from_factors(solution.factors[:, -1]),
+            "final_steered_state": solution.final_steered_state,
+        }
+    )
     failed = np.flatnonzero(statuses == b"failed").tolist()
     reasons = {row: verdict.reason(row) for row in failed}
     series = {name: getattr(solution, name) for name in SERIES if with_trajectories}

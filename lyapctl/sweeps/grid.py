@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from lyapctl.config.document import dump_yaml
+from lyapctl.config.axes import label_of
 from lyapctl.config.loader import Config, located, settings_of, varied
 from lyapctl.config.model import Settings
 from lyapctl.config.trees import split_key
 from lyapctl.errors import InputError
-from lyapctl.expressions.scalars import is_number, number
-from lyapctl.problems.build import Experiment, build, check_memory
+from lyapctl.expressions.numbers import number
+from lyapctl.expressions.scalars import is_number
+from lyapctl.problems.build import build
+from lyapctl.problems.experiment import Experiment
 
 _CHECKED_VALUES = 200  # of each axis, before the sweep starts
-_LONGEST_LABEL = 80
 
 
 class Grid:
@@ -46,7 +47,7 @@ class Grid:
             for index in map(round, spread):
                 with located(self.config):
                     settings = self._checked(firsts | {key: values[index]}, key)
-                tried.append((f"{key} = {_label(values[index], index)}", settings))
+                tried.append((f"{key} = {label_of(values[index], index)}", settings))
         for label, settings in tried:
             try:
                 self.experiment(settings)
@@ -79,7 +80,7 @@ class Grid:
                 numbers = np.array([_as_number(value, key) for value in values])
                 labels[key] = numbers if key == "seed" else numbers.astype(float)
             except InputError:
-                labels[key] = np.array([_label(value, i) for i, value in enumerate(values)])
+                labels[key] = np.array([label_of(value, i) for i, value in enumerate(values)])
         return labels
 
     def settings(self, cell: int) -> Settings:
@@ -93,19 +94,18 @@ class Grid:
     def experiment(self, settings: Settings) -> Experiment:
         kept = settings if self.trajectories else settings.model_copy(update={"samples": 2})
         experiment = build(kept)
-        check_memory(experiment)
+        experiment.check_memory()
         return experiment
 
 
 def _as_number(value: Any, key: str) -> float:
     if isinstance(value, str) and key != "initial_state":
         value = number(value, {})
-    if isinstance(value, bool) or not is_number(value) or value.imag:
+    if (
+        isinstance(value, bool)
+        or not is_number(value)
+        or value.imag
+        or (key == "seed" and value >= 2**63)
+    ):
         raise InputError("is not a real number")
     return value.real  # type: ignore[no-any-return]
-
-
-def _label(value: Any, index: int) -> str:
-    text = value if isinstance(value, str) else dump_yaml([value], inline=True).strip()[1:-1]
-    text = text[1:-1].removeprefix("kind: ") if isinstance(value, dict) else text
-    return text if len(text) <= _LONGEST_LABEL else f"#{index}"

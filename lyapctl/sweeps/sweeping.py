@@ -5,16 +5,16 @@ from collections import deque
 from concurrent.futures import CancelledError, Future, wait
 from pathlib import Path
 
-from lyapctl.compiled.memory import Layout
+from lyapctl.compiled.cache import is_compiling
 from lyapctl.config.loader import Config, as_stored
 from lyapctl.errors import RunError
-from lyapctl.progress import TICK, Progress, no_progress
+from lyapctl.progress import TICK, Progress, Report, no_progress
 from lyapctl.runs import notes
 from lyapctl.runs.preparation import header, prepare
 from lyapctl.storage.journal import Journal
 from lyapctl.storage.outputs import claim
 from lyapctl.storage.rows import Rows
-from lyapctl.storage.sweeps import SweepResult, read_sweep, write_sweep
+from lyapctl.storage.sweeps import StoredSweep, read_sweep, write_sweep
 from lyapctl.sweeps.batches import BATCH_BYTES
 from lyapctl.sweeps.grid import Grid
 from lyapctl.sweeps.workers import Workers, connect
@@ -30,10 +30,10 @@ def sweep_and_save(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = no_progress,
-) -> SweepResult:
+) -> StoredSweep:
     experiment, grid = prepare(config), Grid(as_stored(config))
     grid.check()
-    for note in notes.warnings(grid.base, experiment):
+    for note in notes.warnings(config, experiment):
         _log.warning(note)
     described = header(config, experiment)
     with (
@@ -46,11 +46,10 @@ def sweep_and_save(
                 "Resuming: %s of %s points are done.", f"{journal.points:,}", f"{grid.points:,}"
             )
         # Fewer points than fill the vector lanes would take just as long.
-        lanes = Layout.suiting(experiment.space.dimension).width
-        least = 1 if experiment.refinement else lanes
+        least = experiment.template.layout().width
         _fill(journal, pool, described.config, grid.points, least, progress)
         write_sweep(path, described, grid.labels(), grid.repeats, journal)
-        journal.path.unlink()
+        journal.remove()
     return read_sweep(path)
 
 
@@ -58,15 +57,19 @@ def _fill(
     journal: Journal, pool: Workers, config: str, total: int, least: int, progress: Progress
 ) -> None:
     pending: deque[Future[tuple[Rows, float]]] = deque()
-    issued, size = journal.points, least
+    issued, size, had_workers = journal.points, least, True
     while journal.points < total:
-        workers = pool.capacity()
+        present = pool.capacity()
+        if had_workers and not present:
+            _log.warning("The scheduler has no workers now. The sweep waits for one.")
+        had_workers, workers = bool(present), max(present, 1)
         while issued < total and len(pending) < 3 * workers:
             fair = max(least, (total - issued) // (2 * workers))  # so that all finish together
             stop = min(total, issued + min(size, fair) // least * least)
             pending.append(pool.submit(config, issued, stop))
             issued = stop
-        progress("Sweeping", journal.points, total)
+        activity = "Sweeping" if present else "Waiting for a worker"
+        progress(Report("Compiling") if is_compiling() else Report(activity, journal.points, total))
         wait([pending[0]], TICK)
         while pending and pending[0].done():
             rows, seconds = _result(pending.popleft())

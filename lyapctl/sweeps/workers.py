@@ -1,22 +1,22 @@
 """Where a sweep's batches are computed: this machine's cores, or a Dask cluster."""
 
+import json
 import logging
-import os
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
-
+from lyapctl.cores import available_cores
 from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
 from lyapctl.storage.rows import Rows
 from lyapctl.sweeps.batches import evaluate
 from lyapctl.version import __version__
 
-_log = logging.getLogger(__name__)
+_PATIENCE = 30  # seconds, for a scheduler to start
 
 
 class Workers(NamedTuple):
@@ -32,20 +32,15 @@ def connect(workers: int | None, scheduler: str | None) -> AbstractContextManage
     return _cluster(scheduler) if scheduler else _threads(workers or available_cores())
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def _threads(count: int) -> Iterator[Workers]:
     """Kernels release the GIL, so threads fill the cores with no start-up cost."""
     pool, watch = ThreadPoolExecutor(count), Watch()
     try:
-        with _one_blas_thread():
-            yield Workers(
-                lambda config, start, stop: pool.submit(evaluate, config, start, stop, watch),
-                lambda: count,
-            )
+        yield Workers(
+            lambda config, start, stop: pool.submit(evaluate, config, start, stop, watch),
+            lambda: count,
+        )
     finally:
         watch.cancel()
         pool.shutdown(wait=False, cancel_futures=True)
@@ -61,30 +56,31 @@ def _cluster(address: str) -> Iterator[Workers]:
             '--scheduler needs Dask: pip install ".[cluster]" in the checkout.'
         ) from None
     try:
-        client = Client(address, timeout=30, set_as_default=False)
+        client = Client(_address_in(address), timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
     with silence_logging_cmgr(logging.CRITICAL), client:  # or a lost scheduler prints tracebacks
-        if not client.nthreads():
-            _log.warning("The scheduler has no workers yet. The sweep waits for one.")
         executor = client.get_executor(pure=False)
         yield Workers(
             lambda config, *span: executor.submit(_on_worker, __version__, config, *span),
-            lambda: max(1, sum(client.nthreads().values())),
+            lambda: sum(client.nthreads().values()),
         )
+
+
+def _address_in(given: str) -> str:
+    """The address itself, or the one in a scheduler's file, which may be yet to appear."""
+    deadline = time.monotonic() + _PATIENCE
+    while given.endswith(".json"):
+        try:
+            return str(json.loads(Path(given).read_bytes())["address"])
+        except (OSError, ValueError, LookupError, TypeError):
+            if time.monotonic() > deadline:
+                raise ValueError("that is not a scheduler's file") from None
+            time.sleep(0.1)
+    return given
 
 
 def _on_worker(version: str, config: str, start: int, stop: int) -> tuple[Rows, float]:
     if version != __version__:
         raise RuntimeError(f"a worker has lyapctl {__version__}, but this command has {version}")
-    _one_blas_thread_for_good()
     return evaluate(config, start, stop, Watch())
-
-
-def _one_blas_thread() -> Any:
-    import scipy.linalg  # noqa: F401  (it has its own BLAS, and only a loaded one can be limited)
-
-    return threadpool_limits(1)
-
-
-_one_blas_thread_for_good = cache(_one_blas_thread)

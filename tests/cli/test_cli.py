@@ -210,7 +210,7 @@ def test_a_wheel_works_outside_the_checkout():
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", "site", ROOT]
     subprocess.run(pip, check=True, capture_output=True)
     installed = {"env": {"PYTHONPATH": os.path.abspath("site")}}
-    write("site/lyapctl/configs/marker.yaml", "# only in the installed copy")
+    write("site/lyapctl/configs/fig0_marker.yaml", "# only in the installed copy")
     assert "marker" in cli("init", **installed).stdout
     cli("init", "bell", **installed)
     cli("run", "bell.yaml", "--check", **installed)

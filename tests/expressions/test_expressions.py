@@ -8,10 +8,15 @@ from hypothesis import strategies as st
 from oracle import BELL, pauli
 
 from lyapctl import InputError
-from lyapctl.expressions.quantum import ket, operator
-from lyapctl.expressions.scalars import number
+from lyapctl.expressions import operators
+from lyapctl.expressions.kets import ket
+from lyapctl.expressions.numbers import number
 
 LOWERING = np.diag(np.sqrt([1, 2]), 1)
+
+
+def operator(*arguments):
+    return operators.operator(*arguments).matrix
 
 
 @pytest.mark.parametrize(

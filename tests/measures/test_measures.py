@@ -27,7 +27,8 @@ from support import KET, MIXED, PAPER_LAW, SPECTRUM, run
 from lyapctl.config.loader import load_config, settings_of
 from lyapctl.config.measures import KINDS
 from lyapctl.dynamics.adjoint import PulseScorer
-from lyapctl.problems.build import batch, build
+from lyapctl.problems.build import build
+from lyapctl.problems.experiment import batch
 
 
 class Case(NamedTuple):

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from support import KET, run, write
 
 from lyapctl import InputError
-from lyapctl.storage.pulses import Pulse, read_pulse, write_pulse
+from lyapctl.storage.pulse_files import read_pulse, write_pulse
+from lyapctl.storage.pulses import Pulse
 
 CLEAN = "t_start,t_end,x,y\n0,0.5,1.25,-2\n0.5,1.5,1e-3,0\n"
 
@@ -34,7 +35,7 @@ def test_saved_forms_read_the_same(content):
     Path("p.csv").write_bytes(content)
     pulse = read_pulse(Path("p.csv"))
     assert pulse.edges.tolist() == [0, 0.5, 1.5]
-    assert pulse.for_controls(["x", "y"]).tolist() == [[1.25, -2], [0.001, 0]]
+    assert pulse.for_controls(["x", "y"], None, []).amplitudes.tolist() == [[1.25, -2], [0.001, 0]]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import pytest
 from support import COMMAND, KET, MIXED, SPECTRUM, assert_same_data, cli, datasets, wait_for, write
 
 import lyapctl
-from lyapctl.sweeps.workers import available_cores
+from lyapctl.cores import available_cores
 
 GRID = KET | {
     "parameters": {"J": 1},

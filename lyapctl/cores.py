@@ -1,0 +1,41 @@
+"""The processor's cores, and keeping BLAS from fighting lyapctl's own threads for them."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+_lock = threading.Lock()
+_holders: list[Any] = []  # the first knows the limits to go back to
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For a worker thread to enter; results then do not depend on the number of cores either.
+
+    Some BLAS libraries keep the limit per thread, so each worker sets it. Others keep one for the
+    process, so only the last to leave puts it back.
+    """
+    with _lock:
+        _holders.append(_controller().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            limiter = _holders.pop()
+            if not _holders:
+                limiter.restore_original_limits()
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  (it has its own BLAS, and only a loaded one can be limited)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,45 @@
+"""The tree that an expression is parsed into."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+_NUMPY_NAMES = "sqrt exp log log2 log10 sin cos tan sinh cosh tanh arcsin arccos arctan abs"
+FUNCTIONS = {name: getattr(np, name) for name in _NUMPY_NAMES.split()}
+FUNCTIONS |= {"ln": np.log, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
+CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e, "i": 1j, "j": 1j, "I": 1j}
+PAULI_STRING = re.compile("[IXYZ]+")
+
+
+class Node(NamedTuple):
+    """One part of an expression.
+
+    | kind | parts | symbols |
+    |---|---|---|
+    | number, name, ket, hc | | |
+    | site | the site | the operator's name |
+    | transition | the two levels, and the site | |
+    | sum, product | the terms or factors | what stands before each; "" if side by side |
+    | power, adjoint | the operands | |
+    | call | the argument | the function's name |
+    | loop, each | the body, then the two ends of each range | the variables |
+    """
+
+    kind: str
+    text: str
+    parts: tuple["Node", ...] = ()
+    symbols: tuple[str, ...] = ()
+    numeric: bool = False  # whether it holds no operator or ket, counting a bare I as a number
+    bracketed: bool = False
+
+
+def whole_number(value: int) -> Node:
+    return Node("number", str(value), numeric=True)
+
+
+def walk(node: Node) -> Iterator[Node]:
+    yield node
+    for part in node.parts:
+        yield from walk(part)

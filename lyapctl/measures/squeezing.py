@@ -1,0 +1,66 @@
+"""A measure of a wide factor, read from a square one of the same state: W = LQ, so WW† = LL†."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lyapctl.arrays import Reals
+from lyapctl.compiled.algebra import clear, copy, inner, multiply, norm_squared, scale
+from lyapctl.compiled.lanes import kernel, sqrt, where
+from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import Routine
+from lyapctl.measures.base import Cut, Measure, Reading, Smoothing
+
+
+@dataclass(frozen=True, eq=False)
+class SqueezedMeasure(Measure):
+    square: Measure
+
+    @property
+    def cuts(self) -> tuple[Cut, ...]:
+        return self.square.cuts
+
+    @property
+    def has_kinks(self) -> bool:
+        return self.square.has_kinks
+
+    @property
+    def unit(self) -> float:
+        return self.square.unit
+
+    def bound(self, spectra: Reals) -> Reals | float:
+        return self.square.bound(spectra)
+
+    def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
+        size = self.space.dimension
+        data = _Squeezed(
+            measure=self.square.routine(layout, smoothing),
+            lower=layout.scratch(size, size),
+            rows=layout.scratch(size, self.space.columns),
+            gradient=layout.scratch(size, size),
+        )
+        return self._compiled(read_squeezed, data, layout)
+
+
+class _Squeezed(NamedTuple):
+    measure: Routine
+    lower: Buffer  # L
+    rows: Buffer  # Q
+    gradient: Buffer
+
+
+@kernel
+def read_squeezed(data: _Squeezed, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
+    """By modified Gram–Schmidt, whose L is accurate even where its Q is not quite orthonormal."""
+    rows = data.rows
+    copy(state.flat, rows.flat)
+    clear(data.lower.flat)
+    for i in range(len(rows)):
+        for j in range(i):
+            data.lower[i, j] = overlap = inner(rows[j], rows[i])
+            for k in range(rows.shape[1]):
+                rows[i, k] -= overlap * rows[j, k]
+        data.lower[i, i] = length = sqrt(norm_squared(rows[i]))
+        scale(rows[i], where(length > 1e-100, 1.0 / length, 0.0), rows[i])
+    reading: Reading = data.measure(data.lower, data.gradient, warm)
+    multiply(data.gradient, rows, gradient)
+    return reading

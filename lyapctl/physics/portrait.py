@@ -1,0 +1,38 @@
+"""Figures that say what a state is, in plain NumPy."""
+
+import numpy as np
+
+from lyapctl.arrays import Complexes
+from lyapctl.physics.parts import Part
+from lyapctl.physics.states import BELL_STATES
+
+# In this basis the maximally entangled kets of two qubits are the real vectors, up to a phase.
+_MAGIC = (BELL_STATES * np.array([[1], [1j], [1j], [1]])).T
+
+
+def entropy_across(ket: Complexes, dims: tuple[int, ...], cut: tuple[int, ...]) -> float:
+    """In bits."""
+    weights = np.linalg.svd(ket[Part.of(dims, cut).indices], compute_uv=False) ** 2
+    weights = weights[weights > 0]
+    return abs(float(weights @ np.log2(weights)))
+
+
+def negativity_across(rho: Complexes, dims: tuple[int, ...], cut: tuple[int, ...]) -> float:
+    tensor = rho.reshape(dims * 2)
+    for site in cut:
+        tensor = tensor.swapaxes(site, site + len(dims))
+    return abs(float(np.minimum(np.linalg.eigvalsh(tensor.reshape(rho.shape)), 0).sum()))
+
+
+def turn_to_bell(rho: Complexes) -> tuple[tuple[float, float, float], float]:
+    """Angles about Z, then Y, then Z on the first qubit that bring ρ nearest to bell00, and the
+    fidelity then. A turn of the second qubit could add nothing, since it acts on bell00 as one
+    of the first does.
+    """
+    fidelities, vectors = np.linalg.eigh((_MAGIC.conj().T @ rho @ _MAGIC).real)
+    turn = np.sqrt(2) * (_MAGIC @ vectors[:, -1]).reshape(2, 2).conj().T
+    turn /= np.sqrt(np.linalg.det(turn))
+    total, difference = 2 * np.angle(turn[1, 1]), 2 * np.angle(turn[1, 0])
+    first, last = (np.angle(np.exp(0.5j * (total + sign * difference))) for sign in (-1, 1))
+    middle = 2 * np.arctan2(abs(turn[1, 0]), abs(turn[1, 1]))
+    return (float(first), float(middle), float(last)), float(fidelities[-1])

@@ -1,0 +1,102 @@
+"""A stored run's pulse, played again on a system that is changed in one way."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lyapctl import limits
+from lyapctl.config.initial import GivenState
+from lyapctl.config.loader import Config, config_from_text, settings_of, varied, without_sweep
+from lyapctl.config.trees import Path
+from lyapctl.dynamics.problem import Problem
+from lyapctl.dynamics.solve import solve
+from lyapctl.dynamics.watch import Watch
+from lyapctl.errors import InputError
+from lyapctl.physics.seeds import folded
+from lyapctl.problems.bounds import limits_of
+from lyapctl.problems.build import build
+from lyapctl.problems.drives import slot_edges
+from lyapctl.problems.experiment import batch
+from lyapctl.storage.pulses import Pulse
+from lyapctl.storage.results import Result
+from lyapctl.storage.runs import StoredRun
+
+
+def whole_run(result: Result, purpose: str) -> StoredRun:
+    if not isinstance(result, StoredRun):
+        raise InputError(
+            f"{result.output}: this is a sweep. Rerun the point that you want with "
+            f"`lyapctl run CONFIG --set seed=S --set AXIS=VALUE`, and {purpose} that."
+        )
+    if result.status == "failed":
+        raise InputError(f"{result.output}: this run failed, so it has no whole pulse.")
+    return result
+
+
+def pulse_of(run: StoredRun, slot: float | None = None) -> Pulse:
+    """Its own or, on other slots, the mean of its fields over each."""
+    if run.pulse and slot is None:
+        return run.pulse
+    horizon = float(run.time[-1])
+    edges = slot_edges(horizon, slot or horizon / min(len(run.time) - 1, limits.SLOTS))
+    if run.pulse:
+        means = run.pulse.averaged(edges)
+    else:
+        from scipy.interpolate import CubicSpline
+
+        means = np.diff(CubicSpline(run.time, run.controls).antiderivative()(edges), axis=0)
+        means /= np.diff(edges)[:, None]
+    allowed = limits_of(settings_of(config_from_text(run.config)))
+    return Pulse(edges, allowed.held(means), run.control_names)
+
+
+def playing(run: StoredRun, pulse: Pulse) -> Config:
+    return without_sweep(config_from_text(run.config, {"pulse": {"csv": pulse.as_csv()}}))
+
+
+class Replays:
+    def __init__(self, run: StoredRun, watch: Watch) -> None:
+        self._run, self._config, self._watch = run, playing(run, pulse_of(run)), watch
+        self.settings = settings_of(self._config)
+        self._nominal = self.problem({})
+
+    def problem(self, changes: Mapping[Path, Any]) -> Problem:
+        """As `replay --set` would build it."""
+        experiment = build(varied(self._config, changes) if changes else self.settings)
+        seeds = np.array([folded(self.settings.seed)])
+        problem = batch([experiment], [seeds]).sampled(2)
+        return experiment.ensemble.of(problem, seeds) if experiment.ensemble else problem
+
+    def reached(self, problem: Problem | None = None) -> float:
+        problem = problem or self._nominal
+        aimless = replace(problem.goal, max_gap=np.full(1, -math.inf))  # so no arrival is sought
+        return float(solve(replace(problem, goal=aimless), self._watch).entanglement[0, -1])
+
+    def reached_with(self, change: Callable[[Problem], Problem]) -> float:
+        return self.reached(change(self._nominal))
+
+    def with_another_level(self, site: int) -> Problem | None:
+        """None if no operator reaches the new level, so that the site is no ladder."""
+        dims, state = list(self._run.dims), self.settings.initial_state
+        dims[site] += 1
+        changes: dict[Path, Any] = {("dims",): dims}
+        if state.product is None if isinstance(state, GivenState) else state.startswith("random"):
+            start, padding = (
+                self._run.state[0],
+                [(0, int(each == site)) for each in range(len(dims))],
+            )
+            padded = np.pad(start.reshape(self._run.dims * start.ndim), padding * start.ndim)
+            changes["initial_state",] = padded.reshape((math.prod(dims),) * start.ndim)
+        problem = self.problem(changes)
+        stack, noise = problem.system.hamiltonians, problem.system.dissipator
+        pairs = [(stack.rows, stack.columns)]
+        if noise is not None:
+            pairs.append((noise.rows % stack.size, noise.columns % stack.size))
+        tops = [
+            [np.unravel_index(each, dims)[site] == dims[site] - 1 for each in pair]
+            for pair in pairs
+        ]
+        return problem if any((to & ~source).any() for to, source in tops) else None

@@ -1,0 +1,71 @@
+"""Checksums of what a result holds.
+
+Arrays carry HDF5's own Fletcher-32, which any reader checks. That leaves out scalars, text and
+attributes, and passes a chunk that is zeroed whole; so each dataset, and the root's attributes, also
+carry a CRC-32 of their values.
+"""
+
+import zlib
+from collections.abc import Iterable
+from typing import Any
+
+import h5py
+import numpy as np
+
+ATTRIBUTE = "crc32"
+_BLOCK_BYTES = 2**23
+
+
+class Damage(ValueError):
+    """A checksum does not match."""
+
+
+def seal(file: h5py.File) -> None:
+    def seal_one(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            item.attrs[ATTRIBUTE] = _of_dataset(item)
+
+    file.visititems(seal_one)
+    file.attrs["sealed"] = " ".join(file.attrs)  # so that users may add attributes of their own
+    file.attrs[ATTRIBUTE] = _of_attributes(file)
+
+
+def check_attributes(file: h5py.File) -> None:
+    if _is_sealed(file) and file.attrs[ATTRIBUTE] != _of_attributes(file):
+        raise Damage("its attributes, such as the config, fail their checksum")
+
+
+def check(dataset: h5py.Dataset) -> None:
+    try:
+        sound = not _is_sealed(dataset.file) or dataset.attrs[ATTRIBUTE] == _of_dataset(dataset)
+    except OSError:
+        sound = False
+    if not sound:
+        raise Damage(f"the dataset {dataset.name[1:]} fails its checksum")
+
+
+def _is_sealed(file: h5py.File) -> bool:
+    return bool(file.attrs["format_version"] > 1)
+
+
+def _of_attributes(file: h5py.File) -> int:
+    return _crc(np.asarray(file.attrs[name]) for name in file.attrs["sealed"].split())
+
+
+def _of_dataset(dataset: h5py.Dataset) -> int:
+    if not dataset.shape or not dataset.size:
+        return _crc([np.asarray(dataset[()])])
+    step = max(1, _BLOCK_BYTES * len(dataset) // dataset.nbytes)
+    return _crc(dataset[start : start + step] for start in range(0, len(dataset), step))
+
+
+def _crc(arrays: Iterable[np.ndarray[Any, Any]]) -> int:
+    """Of the bytes of numbers, and of text in UTF-8 with a zero byte after each item."""
+    total = 0
+    for array in arrays:
+        if array.dtype.kind in "OU":
+            items = (each if isinstance(each, bytes) else each.encode() for each in array.flat)
+            total = zlib.crc32(b"".join(item + b"\0" for item in items), total)
+        else:
+            total = zlib.crc32(array.tobytes(), total)
+    return total
