@@ -12,6 +12,19 @@ from typing import Any
 import numpy as np
 
 GAIN = 5.0
+# The laboratory examples, each with the figure that it should reach.
+LABORATORY = {
+    "ions": 0.99999,
+    "cavity": 1 - 1e-6,
+    "spin_chain": 1 - 1e-6,
+    "rydberg_pair": 1 - 1e-6,
+    "rydberg_ghz": 16 - 1e-5,
+    "twisting": 34.87,
+    "waveguide": 0.90,
+    "cross_resonance": 0.995,
+    "nmr": 0.9999,
+    "transmons_smooth": 0.9999,
+}
 PAULIS = {
     "I": np.eye(2),
     "X": np.array([[0, 1], [1, 0]]),

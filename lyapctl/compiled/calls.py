@@ -6,12 +6,13 @@ from functools import cache
 from typing import Annotated, Any, get_args, get_origin
 
 from numba import types
-from numba.core import compiler, cpu
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from lyapctl.compiled.lowering import lowered
+from lyapctl.compiled.record_types import RecordType
 from lyapctl.compiled.pointer_types import ArrayType
-from lyapctl.compiled.vector_types import FAST_MATH, VectorType, number_type
+from lyapctl.compiled.vector_types import VectorType, number_type
 
 _PLAIN = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
 
@@ -30,12 +31,14 @@ def make_callable(function: Callable[..., Any]) -> None:
 
     @lower_builtin(function, types.VarArg(types.Any))
     def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        flags = compiler.Flags()
-        flags.error_model = "numpy"
-        flags.fastmath = cpu.FastMathOptions(set(FAST_MATH))
-        flags.forceinline = True
-        compiled = context.compile_subroutine(builder, function, signature, flags=flags)
+        compiled = _lowered_once(function, signature)
+        context.add_linking_libs([compiled.library])
         return context.call_internal(builder, compiled.fndesc, signature, values)
+
+
+@cache
+def _lowered_once(function: Callable[..., Any], signature: Any) -> Any:
+    return lowered(function, signature, inlined=True)
 
 
 def _stated(annotation: Any, width: int, otherwise: Any) -> Any:
@@ -51,6 +54,8 @@ def _width(numba_type: Any) -> int:
     """The number of lanes in a type, or in the widest of several."""
     if isinstance(numba_type, tuple | types.BaseTuple):
         return max(map(_width, numba_type), default=1)
+    if isinstance(numba_type, RecordType):
+        return _width(tuple(numba_type.fields.values()))
     if isinstance(numba_type, ArrayType):
         return _width(numba_type.element)
     return numba_type.width if isinstance(numba_type, VectorType) else 1

@@ -1,11 +1,14 @@
 """Compiles one kernel with numba into object code that runs without numba."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
+from lyapctl.compiled.lowering import lowered
+from lyapctl.compiled.record_types import RecordType
 from numba.extending import intrinsic
 
 from lyapctl.compiled.calls import make_callable
@@ -37,14 +40,15 @@ def compile_kernel(
         return routine.arguments(address), emit
 
     def call(record: Any, arguments: Any) -> Any:
-        return function(record[0], *unpack(arguments))
+        return function(record, *unpack(arguments))
 
-    taken = types.CPointer(_numba_type(data_type)), types.voidptr
-    entry = numba.njit(routine.returns(*taken), no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        call
-    )
-    symbol = entry.overloads[taken].fndesc.mangled_name
-    return symbol, _standalone(entry.inspect_llvm(taken), symbol)
+    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False  # there is no other way
+    try:
+        with global_compiler_lock:
+            entry = lowered(call, routine.returns(_numba_type(data_type), types.voidptr), False)
+    finally:
+        numba.config.DISABLE_JIT = disabled
+    return _standalone(entry.library.modules(set()), entry.fndesc.mangled_name)
 
 
 def _numba_type(described: Any) -> Any:
@@ -54,7 +58,7 @@ def _numba_type(described: Any) -> Any:
         case ArrayOf(element, axes):
             return ArrayType(_numba_type(element), axes)
         case RecordOf(cls, fields):
-            return types.BaseTuple.from_types([_numba_type(field) for field in fields], cls)
+            return RecordType(dict(zip(cls._fields, map(_numba_type, fields), strict=True)))
         case Signature(arguments, returns):
             return RoutineType(_numba_type(arguments), _numba_type(returns))
         case (*parts,):
@@ -62,14 +66,19 @@ def _numba_type(described: Any) -> Any:
     return types.none
 
 
-def _standalone(assembly: str, symbol: str) -> bytes:
-    module = llvm.parse_assembly(assembly)
-    body = str(module.get_function(symbol))
+def _standalone(modules: Iterator[Any], symbol: str) -> tuple[str, bytes]:
+    module, machine = next(modules), target_machine()
+    for callee in modules:
+        module.link_in(callee)
+    module.data_layout = str(machine.target_data)
+    for each in (*module.functions, *module.global_variables):
+        if not each.is_declaration and each.name != symbol:
+            each.linkage = "internal"
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.loop_vectorization, options.slp_vectorization = True, False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
     for function in module.functions:
-        if function.name == symbol:
-            continue
-        if not function.name.startswith("llvm.") and f"@{function.name}(" in body:
+        if function.name != symbol and not function.name.startswith("llvm."):
             raise TypeError(f"a kernel may not raise, allocate or call out ({function.name})")
-        if not function.is_declaration:
-            function.linkage = "available_externally"  # inlined already: emit no copy
-    return bytes(target_machine().emit_object(module))
+    return symbol, bytes(machine.emit_object(module))

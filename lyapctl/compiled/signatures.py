@@ -27,7 +27,7 @@ class Signature(NamedTuple):
 class RecordOf(NamedTuple):
     """The type of a NamedTuple in a kernel."""
 
-    cls: type
+    cls: Any
     fields: tuple[Any, ...]
 
 
