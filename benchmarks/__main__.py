@@ -90,19 +90,36 @@ def against(title: str, section: str, cases: dict[str, object], peers: tuple[str
             json.loads(python("-m", "benchmarks.pulses", section, case, solver)[0])["seconds"]
             for solver in ("lyapctl", *peers)
         )
-        row(label, f"{own * 1e3:.3g} ms", *(f"{each * 1e3:.3g} ms, {each / own:.1f}×" for each in others))
+        row(
+            label,
+            f"{own * 1e3:.3g} ms",
+            *(f"{each * 1e3:.3g} ms, {each / own:.1f}×" for each in others),
+        )
 
 
 def first_runs(folder: Path) -> None:
-    table("F: `lyapctl run`, in seconds on two cores", "Example", "Empty cache", "Compiled", "Compiling")
+    table(
+        "F: `lyapctl run`, in seconds on two cores",
+        "Example",
+        "Empty cache",
+        "Compiled",
+        "Compiling",
+    )
     for name in ("bell", "mems", "transmons", *LABORATORY):
         run = "-m", "lyapctl", "run", f"configs/{name}.yaml", "-o", folder / f"{name}.h5"
-        cold, warm = (python(*run, cores=2, LYAPCTL_CACHE_DIR=str(folder / name))[1] for _ in range(2))
+        cold, warm = (
+            python(*run, cores=2, LYAPCTL_CACHE_DIR=str(folder / name))[1] for _ in range(2)
+        )
         row(f"`{name}`", f"{cold:.1f}", f"{warm:.1f}", f"{cold - warm:.1f}")
 
 
 def attempts(folder: Path) -> None:
-    table("Attempts: `lyapctl run configs/ame7.yaml`, which uses them all", "Cores", "Seconds", "Speed-up")
+    table(
+        "Attempts: `lyapctl run configs/ame7.yaml`, which uses them all",
+        "Cores",
+        "Seconds",
+        "Speed-up",
+    )
     run = "-m", "lyapctl", "run", "configs/ame7.yaml", "-o", folder / "ame7.h5", "--force"
     python(*run, "--set", "refine.max_iterations=1")
     found = [python(*run, cores=cores)[1] for cores in (1, 2)]
@@ -167,8 +184,12 @@ SECTIONS = {
     "A": lambda folder: sweeps("A", folder),
     "B": lambda folder: sweeps("B", folder),
     "C": sizes,
-    "D": lambda folder: against("D: from a config to a pulse", "D", {"Bell": 2, "GHZ": 3}, ("qutip-qtrl", "JAX")),
-    "E": lambda folder: against("E: one value and gradient", "E", {k: k for k in GRADIENTS}, ("JAX",)),
+    "D": lambda folder: against(
+        "D: from a config to a pulse", "D", {"Bell": 2, "GHZ": 3}, ("qutip-qtrl", "JAX")
+    ),
+    "E": lambda folder: against(
+        "E: one value and gradient", "E", {k: k for k in GRADIENTS}, ("JAX",)
+    ),
     "F": first_runs,
     "attempts": attempts,
     "cores": scaling,

@@ -22,7 +22,9 @@ def _compiled(score: Callable[[Any], Any]) -> Scorer:
     return lambda pulse: tuple(map(np.asarray, both(pulse)))
 
 
-def _evolved(slope_for: Callable[[Any], Any], state: Any, pulse: Any, slot: float, pieces: int, order: int) -> Any:
+def _evolved(
+    slope_for: Callable[[Any], Any], state: Any, pulse: Any, slot: float, pieces: int, order: int
+) -> Any:
     """By a Taylor series in each piece of each slot."""
 
     def piece(state: Any, fields: Any) -> tuple[Any, None]:
@@ -35,10 +37,15 @@ def _evolved(slope_for: Callable[[Any], Any], state: Any, pulse: Any, slot: floa
     return _jax().lax.scan(piece, state, pulse.repeat(pieces, axis=0))[0]
 
 
-def _final_ket(form: str, drift: Any, controls: list[Any], slot: float, *series: int) -> Callable[[Any], Any]:
+def _final_ket(
+    form: str, drift: Any, controls: list[Any], slot: float, *series: int
+) -> Callable[[Any], Any]:
     jax, start = _jax(), np.eye(1, drift.shape[0], dtype=complex)[0]
     if form == "gather":  # the drift is diagonal, and X and Y on a site flip the same bit
-        flips, values = np.array([c.indices for c in controls[::2]]), np.array([c.data for c in controls])
+        flips, values = (
+            np.array([c.indices for c in controls[::2]]),
+            np.array([c.data for c in controls]),
+        )
 
         def slope_for(fields: Any) -> Any:
             weights = (fields[:, None] * values).reshape(len(flips), 2, -1).sum(axis=1)
@@ -52,7 +59,9 @@ def _final_ket(form: str, drift: Any, controls: list[Any], slot: float, *series:
         return -1j * (drift.toarray() + jax.numpy.tensordot(fields, stack, 1))
 
     if form == "dense":
-        return lambda pulse: _evolved(lambda fields: generator(fields).dot, start, pulse, slot, *series)
+        return lambda pulse: _evolved(
+            lambda fields: generator(fields).dot, start, pulse, slot, *series
+        )
 
     def by_expm(pulse: Any) -> Any:
         steps = jax.vmap(jax.scipy.linalg.expm)(slot * generator(pulse))
@@ -64,7 +73,11 @@ def _final_ket(form: str, drift: Any, controls: list[Any], slot: float, *series:
 def _mean_purity(ket: Any, qubits: int) -> Any:
     basis = np.arange(2**qubits).reshape((2,) * qubits)
     cuts = [cut for cut in combinations(range(qubits), qubits // 2) if qubits % 2 or 0 in cut]
-    blocks = ket[np.array([np.moveaxis(basis, cut, range(len(cut))).reshape(2 ** len(cut), -1) for cut in cuts])]
+    blocks = ket[
+        np.array(
+            [np.moveaxis(basis, cut, range(len(cut))).reshape(2 ** len(cut), -1) for cut in cuts]
+        )
+    ]
     reduced = blocks @ blocks.conj().swapaxes(1, 2)
     return (reduced.real**2 + reduced.imag**2).sum() / len(cuts)
 
@@ -76,7 +89,9 @@ def _concurrence(ket: Any, qubits: int) -> Any:
 
 def jax_chain(form: str, drift: Any, controls: list[Any], slot: float, *series: int) -> Scorer:
     final, qubits = _final_ket(form, drift, controls, slot, *series), len(controls) // 2
-    return _compiled(lambda pulse: (1 - _mean_purity(final(pulse), qubits)) / (1 - 0.5 ** (qubits // 2)))
+    return _compiled(
+        lambda pulse: (1 - _mean_purity(final(pulse), qubits)) / (1 - 0.5 ** (qubits // 2))
+    )
 
 
 def jax_transmons(slot: float, *series: int) -> Scorer:
@@ -90,12 +105,16 @@ def jax_transmons(slot: float, *series: int) -> Scorer:
 
     def slope_for(fields: Any) -> Any:
         damped = -1j * (drift + jnp.tensordot(fields, drives, 1)) - decay
-        return lambda rho: damped @ rho + rho @ damped.conj().T + (jumps @ rho @ jumps.swapaxes(1, 2)).sum(0)
+        return lambda rho: (
+            damped @ rho + rho @ damped.conj().T + (jumps @ rho @ jumps.swapaxes(1, 2)).sum(0)
+        )
 
     def score(pulse: Any) -> Any:
         rho = _evolved(slope_for, np.diag(np.eye(9, dtype=complex)[0]), pulse, slot, *series)
         factor = jnp.linalg.cholesky(rho[np.ix_([0, 1, 3, 4], [0, 1, 3, 4])])
-        return jnp.linalg.svd(factor.T @ flip @ factor, compute_uv=False) @ np.array([1, -1, -1, -1])
+        return jnp.linalg.svd(factor.T @ flip @ factor, compute_uv=False) @ np.array(
+            [1, -1, -1, -1]
+        )
 
     return _compiled(score)
 
@@ -104,12 +123,16 @@ def cheapest(make: Callable[[int, int], Scorer], pulse: np.ndarray, exact: np.nd
     """The series with the fewest products whose gradient is right."""
     series = [(pieces, order) for pieces in (1, 2, 3) for order in range(12, 44, 4)]
     for pieces, order in sorted(series, key=np.prod):
-        if abs((scorer := make(pieces, order))(pulse)[1] - exact).max() <= 1e-9 * max(1, abs(exact).max()):
+        if abs((scorer := make(pieces, order))(pulse)[1] - exact).max() <= 1e-9 * max(
+            1, abs(exact).max()
+        ):
             return scorer
     raise RuntimeError("no series agrees with lyapctl")
 
 
-def jax_design(form: str, drift: Any, controls: list[Any], slots: int, horizon: float, limit: float, gap: float) -> Callable[[int], float]:
+def jax_design(
+    form: str, drift: Any, controls: list[Any], slots: int, horizon: float, limit: float, gap: float
+) -> Callable[[int], float]:
     from scipy.optimize import minimize
 
     final, qubits = _final_ket(form, drift, controls, horizon / slots, 1, 12), len(controls) // 2
@@ -127,7 +150,9 @@ def jax_design(form: str, drift: Any, controls: list[Any], slots: int, horizon: 
     return attempt
 
 
-def qtrl_design(drift: Any, controls: list[Any], slots: int, horizon: float, limit: float, gap: float) -> Callable[[int], float]:
+def qtrl_design(
+    drift: Any, controls: list[Any], slots: int, horizon: float, limit: float, gap: float
+) -> Callable[[int], float]:
     import qutip
     from qutip_qtrl.pulseoptim import optimize_pulse_unitary
 

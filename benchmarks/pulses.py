@@ -16,7 +16,12 @@ from benchmarks.problems import operator
 
 GAP, LIMIT, SLOTS, HORIZON, SEEDS = 1e-8, 2, 20, 2, 20
 CONFIGS = Path(__file__).parent.parent / "configs"
-GRADIENTS = {"6 qubits": (6, 80), "8 qubits": (8, 120), "10 qubits": (10, 40), "noisy transmons": None}
+GRADIENTS = {
+    "6 qubits": (6, 80),
+    "8 qubits": (8, 120),
+    "10 qubits": (10, 40),
+    "noisy transmons": None,
+}
 
 
 def chain(qubits: int) -> dict[str, Any]:
@@ -42,19 +47,24 @@ def with_lyapctl(qubits: int) -> Callable[[int], float]:
 
 
 def design(qubits: int, solver: str) -> dict[str, float]:
-    """The mean over seeds. A start that ends short of the gap is tried again, and its time counts."""
+    """The mean over seeds. A start that falls short is tried again, and its time counts."""
     shape = SLOTS, HORIZON, LIMIT, GAP
     makers = {
         "lyapctl": [partial(with_lyapctl, qubits)],
         "qutip-qtrl": [partial(pulse_peers.qtrl_design, *matrices(qubits), *shape)],
-        "JAX": [partial(pulse_peers.jax_design, form, *matrices(qubits), *shape) for form in pulse_peers.FORMS],
+        "JAX": [
+            partial(pulse_peers.jax_design, form, *matrices(qubits), *shape)
+            for form in pulse_peers.FORMS
+        ],
     }
 
     def all_seeds(attempt: Callable[[int], float]) -> None:
         for seed in range(SEEDS):
             next(retry for retry in count() if attempt(seed + SEEDS * retry) <= GAP)
 
-    return {"seconds": min(fastest(partial(all_seeds, make()), 2) for make in makers[solver]) / SEEDS}
+    return {
+        "seconds": min(fastest(partial(all_seeds, make()), 2) for make in makers[solver]) / SEEDS
+    }
 
 
 def gradient(case: str, solver: str) -> dict[str, float]:
@@ -67,7 +77,9 @@ def gradient(case: str, solver: str) -> dict[str, float]:
     if GRADIENTS[case]:
         qubits, slots = GRADIENTS[case]
         timing = {"horizon": slots / 4, "slot": 0.25, "max_amplitude": LIMIT, "bias": "none"}
-        settings = settings_of(load_config(chain(qubits) | timing | {"measure": "mean_linear_entropy"}))
+        settings = settings_of(
+            load_config(chain(qubits) | timing | {"measure": "mean_linear_entropy"})
+        )
     else:
         settings = settings_of(load_config(CONFIGS / "transmons_noisy.yaml"))
     problem = batch([build(settings)], [np.array([0])])
@@ -79,7 +91,10 @@ def gradient(case: str, solver: str) -> dict[str, float]:
     if solver == "lyapctl":
         return {"seconds": fastest(lambda: scorer(pulse), 20)}
     if GRADIENTS[case]:
-        forms = [partial(pulse_peers.jax_chain, form, *matrices(qubits)) for form in ("dense", "gather")[qubits > 8 :]]
+        forms = [
+            partial(pulse_peers.jax_chain, form, *matrices(qubits))
+            for form in ("dense", "gather")[qubits > 8 :]
+        ]
     else:
         forms = [pulse_peers.jax_transmons]
     exact = scorer(pulse).gradient

@@ -77,9 +77,13 @@ def purities(state, dims, size=None):
 def unclipped_concurrence(state):
     if state.ndim == 1:
         return 2 * abs(state[0] * state[3] - state[1] * state[2])
+    return wootters_values(state) @ [1, -1, -1, -1]
+
+
+def wootters_values(state):
     eigenvalues, vectors = np.linalg.eigh(state)
     root = vectors * np.sqrt(np.where(eigenvalues > 1e-15, eigenvalues, 0))
-    return np.linalg.svd(root.T @ pauli("YY") @ root, compute_uv=False) @ [1, -1, -1, -1]
+    return np.linalg.svd(root.T @ pauli("YY") @ root, compute_uv=False)
 
 
 def concurrence(state):
@@ -105,6 +109,21 @@ def transposed_spectrum(state, dims, cut=(0,)):
 
 def negativity(state, dims, cut=(0,)):
     return -np.minimum(transposed_spectrum(state, dims, cut), 0).sum()
+
+
+def fisher(state, generators):
+    """The quantum Fisher information, about the best real combination of the generators."""
+    weights, vectors = np.linalg.eigh(density(state))
+    sums = weights[:, None] + weights
+    factors = 2 * (weights[:, None] - weights) ** 2 / np.where(sums > 1e-13, sums, np.inf)
+    turned = np.array([vectors.conj().T @ each @ vectors for each in generators])
+    return np.linalg.eigvalsh(np.einsum("ij,aij,bij->ab", factors, turned, turned.conj()).real)[-1]
+
+
+def spin_fisher(state, dims):
+    sites = range(len(dims))
+    words = [" + ".join(("I" * k + axis).ljust(len(dims), "I") for k in sites) for axis in "XYZ"]
+    return fisher(state, [pauli(word) / 2 for word in words])
 
 
 def qubit_block(state, dims):

@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "measures": {"compiled", "physics"},
     "dynamics": {"compiled", "physics", "measures"},
     "design": NUMERICS,
-    "storage": {"physics", "h5py", "llvmlite"},
+    "storage": {"physics", "h5py", "llvmlite", "yaml"},
     "config": {"expressions", "physics", "storage", "pydantic", "yaml"},
     "problems": BUILT,
     "runs": BUILT,

@@ -20,4 +20,12 @@ def test_a_script_for_release_1_prints_the_same():
     printed = subprocess.check_output([sys.executable, DATA / "public_script.py"], text=True)
     recorded = json.loads((DATA / "release_1.json").read_text())
     # Continuous runs agree to the solver's tolerance on other processors, and to rounding on this.
-    assert dict(leaves(json.loads(printed))) == pytest.approx(dict(leaves(recorded)), abs=1e-7)
+    found = dict(leaves(json.loads(printed)))
+    expected = {
+        path: pytest.approx(value, abs=1e-7) if isinstance(value, float) else value
+        for path, value in leaves(recorded)
+    }
+    assert found.keys() == expected.keys()
+    assert not {
+        path: (found[path], value) for path, value in expected.items() if found[path] != value
+    }

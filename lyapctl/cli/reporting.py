@@ -70,8 +70,8 @@ def figure(
         Option(
             "--kind",
             metavar="KIND",
-            help="Over time: overview, entanglement, objective, fields, populations, effort, leakage. "
-            "Of pulses: spectrum, refinement. "
+            help="Over time: overview, entanglement, objective, fields, populations, effort, "
+            "leakage. Of pulses: spectrum, refinement. "
             "Of states: density, tetrahedron. Of sweeps: curve, heatmap, distribution. "
             "Else what suits.",
         ),

@@ -41,9 +41,9 @@ def load(function: Callable[..., Any], data_type: Any, signature: Any) -> int:
     """The address of `function` compiled for these types."""
     key = (function, data_type, signature)
     with _lock:
-        if key not in _addresses:
-            _addresses[key] = _link(_object_code(function, data_type, signature))
-        return _addresses[key]
+        if (address := _addresses.get(key)) is None:
+            address = _addresses[key] = _link(_object_code(function, data_type, signature))
+        return address
 
 
 @cache

@@ -10,8 +10,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from lyapctl.compiled.lowering import lowered
-from lyapctl.compiled.record_types import RecordType
 from lyapctl.compiled.pointer_types import ArrayType
+from lyapctl.compiled.record_types import RecordType
 from lyapctl.compiled.vector_types import VectorType, number_type
 
 _PLAIN = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}

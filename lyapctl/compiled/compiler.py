@@ -7,13 +7,13 @@ import llvmlite.binding as llvm
 import numba
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
-from lyapctl.compiled.lowering import lowered
-from lyapctl.compiled.record_types import RecordType
 from numba.extending import intrinsic
 
 from lyapctl.compiled.calls import make_callable
 from lyapctl.compiled.lanes import KERNELS
+from lyapctl.compiled.lowering import lowered
 from lyapctl.compiled.pointer_types import ArrayType, RoutineType
+from lyapctl.compiled.record_types import RecordType
 from lyapctl.compiled.signatures import ArrayOf, Element, RecordOf, Signature
 from lyapctl.compiled.target import target_machine
 from lyapctl.compiled.vector_types import number_type

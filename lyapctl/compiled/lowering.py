@@ -29,7 +29,9 @@ class Unoptimised(codegen.JITCodeLibrary):
             if callee not in seen:
                 seen.add(callee)
                 own = isinstance(callee, Unoptimised)
-                yield from callee.modules(seen) if own else [callee._get_module_for_linking().clone()]
+                yield from (
+                    callee.modules(seen) if own else [callee._get_module_for_linking().clone()]
+                )
 
 
 class _Pipeline(compiler.CompilerBase):

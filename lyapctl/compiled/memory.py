@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,17 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from lyapctl.compiled.signatures import ArrayOf, Element
 
-_CACHE_LINE = 64
+_LINE, _BLOCK = 8, 2048  # in numbers
 _KINDS = {"f": "real", "c": "complex", "i": "integer"}
 
 
-@dataclass(frozen=True)
 class Buffer:
     """An array for a kernel, which indexes it by whole numbers and reads `shape` and `flat`."""
 
-    memory: NDArray[Any]
-    shape: tuple[int, ...]
-    type: ArrayOf
+    __slots__ = ("memory", "shape", "type", "words")
+
+    def __init__(
+        self, memory: NDArray[Any], address: int, shape: tuple[int, ...], kind: ArrayOf
+    ) -> None:
+        self.memory, self.shape, self.type, self.words = memory, shape, kind, (address, *shape)
 
     if TYPE_CHECKING:
 
@@ -28,6 +31,22 @@ class Buffer:
         def __len__(self) -> int: ...
         @property
         def flat(self) -> "Buffer": ...
+
+
+class _Arena:
+    """Hands out zeroed memory that starts on a cache line. Small requests share one allocation."""
+
+    def __init__(self) -> None:
+        self._block, self._address, self._used = np.zeros(0), 0, 1
+
+    def take(self, size: int) -> tuple[NDArray[np.float64], int]:
+        if self._used + size > len(self._block):
+            self._block = np.zeros(max(size, _BLOCK) + _LINE)
+            self._address = self._block.ctypes.data
+            self._used = -self._address // 8 % _LINE
+        start = self._used
+        self._used += size + -size % _LINE
+        return self._block[start : start + size], self._address + 8 * start
 
 
 @dataclass(frozen=True)
@@ -41,6 +60,7 @@ class Layout:
     width: int
     specialised: bool
     varying: list[tuple[NDArray[np.float64], Buffer]] = field(default_factory=list)
+    _arena: _Arena = field(default_factory=_Arena)
 
     @classmethod
     def single(cls) -> "Layout":
@@ -66,37 +86,38 @@ class Layout:
     def shared(self, values: ArrayLike, *, fixed: bool = True) -> Buffer:
         """Plain numbers, the same in every lane. Kernels may write to a contiguous array."""
         array = np.ascontiguousarray(values)
-        if array.dtype not in (np.int64, np.float64, np.complex128):
-            raise TypeError(f"kernels take 64-bit numbers, not {array.dtype}")
-        return self._buffer(array, array.shape, Element(_KINDS[array.dtype.kind], 1), fixed)
+        kind = _type_of(array.dtype, 1, array.shape, fixed, self.specialised)
+        return Buffer(array, array.ctypes.data, array.shape, kind)
 
     def scratch(self, *shape: int, dtype: type = complex, fixed: bool = True) -> Buffer:
-        """Working space, with a value in each lane."""
-        full_shape = (*shape, 2 if dtype is complex else 1, self.width)
-        size = math.prod(full_shape)
-        raw = np.zeros(size + _CACHE_LINE // 8)
-        start = -raw.ctypes.data % _CACHE_LINE // 8
-        element = Element(_KINDS[np.dtype(dtype).kind], self.width)
-        return self._buffer(raw[start : start + size].reshape(full_shape), shape, element, fixed)
+        """Working space, with a value in each lane. `memory` is flat, with the lanes fastest."""
+        kind = _type_of(dtype, self.width, shape, fixed, self.specialised)
+        size = math.prod(shape) * (1 + (dtype is complex)) * self.width
+        return Buffer(*self._arena.take(size), shape, kind)
 
-    def per_point(self, values: ArrayLike, *, fixed: bool = True) -> Buffer:
+    def per_point(self, values: NDArray[Any], *, fixed: bool = True) -> Buffer:
         """Each lane holds the row of (points, ...) `values` for the point that it carries.
 
         A single row serves every point. One number per point becomes an array of length 1.
         """
-        dtype = complex if np.iscomplexobj(values) else float
+        dtype = complex if values.dtype.kind == "c" else float
         array = np.ascontiguousarray(values, dtype)
         buffer = self.scratch(*array.shape[1:] or (1,), dtype=dtype, fixed=fixed)
-        rows = array.reshape(len(array), array[0].size).view(float)
+        rows = array.reshape(len(array), array.size // len(array)).view(float)
         buffer.memory.reshape(-1, self.width)[:] = rows[0, :, None]
         if len(rows) > 1:
             self.varying.append((rows, buffer))
         return buffer
 
-    def _buffer(
-        self, memory: NDArray[Any], shape: tuple[int, ...], element: Element, fixed: bool
-    ) -> Buffer:
-        axes: tuple[int | None, ...] = shape if fixed and self.specialised else (None,) * len(shape)
-        if fixed and element.kind == "complex" and shape[-1] == 1:
-            axes = (*axes[:-1], 1)  # a ket is known to be contiguous, at any size
-        return Buffer(memory, shape, ArrayOf(element, axes))
+
+@lru_cache(maxsize=1024)
+def _type_of(
+    dtype: Any, width: int, shape: tuple[int, ...], fixed: bool, specialised: bool
+) -> ArrayOf:
+    if np.dtype(dtype) not in (np.int64, np.float64, np.complex128):
+        raise TypeError(f"kernels take 64-bit numbers, not {dtype}")
+    element = Element(_KINDS[np.dtype(dtype).kind], width)
+    axes: tuple[int | None, ...] = shape if fixed and specialised else (None,) * len(shape)
+    if fixed and element.kind == "complex" and shape[-1] == 1:
+        axes = (*axes[:-1], 1)  # a ket is known to be contiguous, at any size
+    return ArrayOf(element, axes)

@@ -29,7 +29,9 @@ class RecordType(types.Type):
 def _words(field: Any) -> int:
     if isinstance(field, ArrayType):
         return 1 + len(field.axes)
-    return field.words if isinstance(field, RecordType) else 2 if isinstance(field, RoutineType) else 1
+    return (
+        field.words if isinstance(field, RecordType) else 2 if isinstance(field, RoutineType) else 1
+    )
 
 
 @register_model(RecordType)
@@ -60,5 +62,7 @@ def _field(context: Any, builder: Any, record: RecordType, value: Any, name: str
         return address(0)
     kind = context.get_value_type(field)
     if isinstance(kind, ir.LiteralStructType):
-        return cgutils.make_anonymous_struct(builder, [read(*each) for each in enumerate(kind.elements)])
+        return cgutils.make_anonymous_struct(
+            builder, [read(*each) for each in enumerate(kind.elements)]
+        )
     return read(0, kind)

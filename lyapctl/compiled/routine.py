@@ -6,15 +6,15 @@ does not recompile the stepper, nor the other way round.
 
 import ctypes
 import struct
+from array import array
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
 
 from lyapctl.compiled import cache
 from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.signatures import INTEGER, Element, RecordOf, Signature
 
+_REAL = Element("real", 1)
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
 
 
@@ -36,34 +36,39 @@ class Routine:
         data: tuple[Any, ...],
         signature: Signature | None = None,
     ) -> None:
-        self.signature = signature or Signature()
+        self.type = signature or Signature()
         self._data = data  # owns the memory that the record points to
         words: list[int] = []
-        self._address = cache.load(function, _flatten(data, words), self.signature)
-        self._record = np.array(words, np.int64)
+        address = cache.load(function, _flatten(data, words), self.type)
+        self._record = array("q", words)
+        self.words = address, self._record.buffer_info()[0]
 
     def run(self) -> None:
         """Call a routine that takes and returns nothing, with the GIL released."""
-        unused = ctypes.pointer(ctypes.c_void_p())
-        _ENTRY(self._address)(unused, unused, self._record.ctypes.data, unused)
+        unused = ctypes.byref(ctypes.c_void_p())
+        _ENTRY(self.words[0])(unused, unused, self.words[1], unused)
 
     if TYPE_CHECKING:
 
         def __call__(self, *arguments: Any) -> Any: ...
 
 
-def _flatten(value: Any, words: list[int]) -> Any:
-    """Append the 64-bit words that stand for `value` in a record, and return its type."""
-    if isinstance(value, Buffer):
-        words += [value.memory.ctypes.data, *value.shape]
-        return value.type
-    if isinstance(value, Routine):
-        words += [value._address, value._record.ctypes.data]
-        return value.signature
-    if isinstance(value, tuple):
-        return RecordOf(type(value), tuple(_flatten(field, words) for field in value))
-    if isinstance(value, float):
-        words += struct.unpack("q", struct.pack("d", value))
-        return Element("real", 1)
-    words.append(int(value))
-    return INTEGER
+_POINTERS = Buffer, Routine
+
+
+def _flatten(record: tuple[Any, ...], words: list[int]) -> RecordOf:
+    """Append the 64-bit words that stand for a record, and return its type."""
+    kinds: list[Any] = []
+    for value in record:
+        if isinstance(value, _POINTERS):
+            words += value.words
+            kinds.append(value.type)
+        elif isinstance(value, tuple):
+            kinds.append(_flatten(value, words))
+        elif isinstance(value, float):
+            words += struct.unpack("q", struct.pack("d", value))
+            kinds.append(_REAL)
+        else:
+            words.append(int(value))
+            kinds.append(INTEGER)
+    return RecordOf(type(record), tuple(kinds))

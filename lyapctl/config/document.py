@@ -146,7 +146,7 @@ class _Reader:
                 not (wrapped or event.style)
                 and piece.startswith("- ")
                 and key[-1:]
-                and key[-1].isdigit()
+                and str(key[-1]).isdigit()
             ):
                 self._check_dash(event, text, line)
             joins = re.search(r"[\w)\]>⟩†]$", text) and re.match(r"[\w(\[|.√]", piece)

@@ -66,7 +66,7 @@ def _converted(value: Any, key: Key) -> Any:
 
 
 def _check_size(array: np.ndarray[Any, Any], key: Key) -> None:
-    """Before any work is spent on it. A large operator is stored by its entries, three numbers each."""
+    """Before any work is spent on it. A large operator takes three numbers an entry."""
     by_entry = key[0] != "initial_state" and array.ndim == 2 and len(array) > DENSE_UP_TO
     if (
         numbers := 3 * np.count_nonzero(array) if by_entry else array.size

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import count
 
@@ -73,29 +72,32 @@ class _Round:
         self._numbers, self._last = count(first), first + designer.refinement.attempts - 1
         self._done: dict[int, Attempt] = {}
         self._leader: tuple[Attempt, Search] | None = None
+        self._error: Exception | None = None
         self._lock = threading.Lock()
 
     def run(self) -> list[Attempt]:
-        designer = self._designer
-        with ThreadPoolExecutor(designer.workers) as pool:
-            jobs = [pool.submit(self._work)]
-            if not wait(jobs, _HEAD_START).done:
-                jobs += [pool.submit(self._work) for _ in range(designer.workers - 1)]
-            try:
-                for job in jobs:
-                    job.result()
-            except BaseException:
-                self._last = -1
-                raise
-            pool.submit(self._polish).result()
+        workers = min(self._designer.workers, self._designer.refinement.attempts)
+        helpers = [threading.Timer(_HEAD_START, self._work) for _ in range(workers - 1)]
+        with one_blas_thread():
+            for helper in helpers:
+                helper.start()
+            self._work()
+            for helper in helpers:
+                helper.cancel()
+                helper.join()
+            if self._error:
+                raise self._error
+            self._polish()
         return [self._done[number] for number in sorted(self._done) if number <= self._last]
 
     def _work(self) -> None:
-        with one_blas_thread():
-            while (
-                number := next(self._numbers)
-            ) <= self._last and not self._designer.watch.cancelled:
-                self._attempt(number)
+        watch = self._designer.watch
+        try:
+            with one_blas_thread():
+                while (number := next(self._numbers)) <= self._last and not watch.cancelled:
+                    self._attempt(number)
+        except Exception as error:  # stop the other workers, and raise it in the caller's thread
+            self._error, self._last = error, -1
 
     def _attempt(self, number: int) -> None:
         designer, options = self._designer, self._designer.refinement
@@ -124,6 +126,5 @@ class _Round:
             return
         attempt, search = self._leader
         if not attempt.climb.converged:
-            with one_blas_thread():
-                climb = search.climb(designer.teller(attempt.number, self._edges), enough, _CRAWL)
+            climb = search.climb(designer.teller(attempt.number, self._edges), enough, _CRAWL)
             self._done[attempt.number] = attempt._replace(climb=climb)

@@ -10,7 +10,7 @@ from lyapctl.measures.base import Measure
 
 @dataclass(frozen=True)
 class Cost:
-    """A cost is on the fields, or on the populations that they lead through. Both are at weight 1."""
+    """On the fields, or on the populations along the way. Its methods leave the weight out."""
 
     weight: float
 

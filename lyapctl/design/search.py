@@ -59,7 +59,7 @@ class Search:
         self._history[:] = [self._value]
 
     def match(self, fields: Reals) -> None:
-        """Begin at the variables that best give these fields, which a filter does not pass as is."""
+        """Begin at the variables that best give these fields, which a filter would blur."""
         variables, size = self._landscape.variables, (fields**2).sum()
 
         def misfit(point: Reals) -> tuple[float, Reals]:

@@ -124,7 +124,11 @@ def _filter(sigma: float, packed_edges: bytes) -> tuple[Any, Any]:
 class ZeroEnds(Shape):
     """The first and last slots are zero."""
 
+    after_filter: bool  # otherwise it is enough to hold their variables at zero
+
     def apply(self, values: Reals, edges: Reals) -> tuple[Reals, Pull]:
+        if not self.after_filter:
+            return values, lambda gradient: gradient
         inside = np.ones((len(values), 1))
         inside[[0, -1]] = 0
         return values * inside, lambda gradient: gradient * inside

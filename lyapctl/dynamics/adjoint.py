@@ -17,7 +17,6 @@ from lyapctl.dynamics.exponential import (
     MOST_TERMS,
     RADIUS,
     Exponential,
-    entries_of,
     from_planes,
     most_pieces,
     to_planes,
@@ -72,7 +71,7 @@ class PulseScorer:
         shape, exponential = problem.initial.shape[1:], Exponential.of(problem, layout)
         planes, backward = exponential.series.result.shape, exponential.series.strips
         if problem.noisy:
-            backward = Strips.of(entries_of(problem.systems, shape[1], True).adjoint(), layout)
+            backward = Strips.of(problem.systems, shape[1], True, True, layout)
         self._pulse, self._gradient = np.zeros((2, *largest.shape))
         self._readings = np.zeros(3)
         self._data = _Adjoint(

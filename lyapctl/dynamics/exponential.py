@@ -8,7 +8,7 @@ That takes little more than Rt products. Damping makes the y_k grow, so it short
 into which t is cut, and lengthens each series.
 """
 
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,7 @@ from lyapctl.compiled.lanes import STRIP, cartesian, exp, kernel, load, maximum,
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.compiled.signatures import INTEGER, Signature
-from lyapctl.dynamics.generators import Entries
-from lyapctl.dynamics.problem import Problem, System
+from lyapctl.dynamics.problem import Problem
 from lyapctl.dynamics.strips import Strips, assemble, padded, recur, spectral_range
 
 _REACH = 64.0  # the greatest Rt of one piece
@@ -45,10 +44,10 @@ class Exponential(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, layout: Layout) -> "Exponential":
-        entries = entries_of(problem.systems, problem.initial.shape[2], problem.noisy)
-        length = padded(entries.size)
+        size, width = problem.initial.shape[1:]
+        length = padded(size * width)
         series = Series(
-            strips=Strips.of(entries, layout),
+            strips=Strips.of(problem.systems, width, problem.noisy, False, layout),
             damping=layout.per_point(_damping(problem)),
             spectrum=layout.scratch(3, dtype=float),
             weights=layout.scratch(MOST_TERMS + 2, dtype=float),
@@ -60,11 +59,6 @@ class Exponential(NamedTuple):
         return cls(
             series, Routine(hold_fields, series, holding), Routine(expand, series, advancing)
         )
-
-
-@lru_cache(maxsize=2)  # the attempts of a search share them
-def entries_of(systems: tuple[System, ...], width: int, noisy: bool) -> Entries:
-    return Entries.of(systems, width, noisy)
 
 
 def generator_norms(problem: Problem) -> Reals:
@@ -79,7 +73,7 @@ def most_pieces(problem: Problem, largest: Reals, durations: Reals) -> int:
     """That any slot of a one-point problem can need, if no field passes `largest` in size."""
     norms, damping = generator_norms(problem)[0], _damping(problem)[0]
     radii = norms[0] + largest @ norms[1:] + 2 * damping
-    return max(map(count_pieces, radii, [damping] * len(radii), durations)) + 1
+    return count_pieces(radii.max(), damping, durations.max()) + 1
 
 
 def _damping(problem: Problem) -> Reals:

@@ -3,7 +3,7 @@
 In a closed system y is the factor W and G = −iH. Under noise y is ρ and G₀ holds the dissipator.
 """
 
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,8 @@ class Entries(NamedTuple):
     values: Complexes  # (points, entries)
 
     @classmethod
-    def of(cls, systems: Sequence[System], width: int, noisy: bool) -> "Entries":
+    @lru_cache(maxsize=2)
+    def of(cls, systems: tuple[System, ...], width: int, noisy: bool) -> "Entries":
         """For states of `width` columns, which the systems share equally."""
         share, levels = width // len(systems), systems[0].hamiltonians.size
         size, across, parts = levels * width, np.arange(share), []
@@ -62,7 +63,7 @@ class Generators(NamedTuple):
 
     @classmethod
     def of(cls, system: System, width: int, noisy: bool, layout: Layout) -> "Generators":
-        entries = Entries.of([system], width, noisy)
+        entries = Entries.of((system,), width, noisy)
         size = entries.size
         all_rows = size * np.arange(len(system.hamiltonians))[:, None] + np.arange(size + 1)
         starts = (entries.owners * size + entries.rows).searchsorted(all_rows)

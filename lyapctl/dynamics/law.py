@@ -118,7 +118,7 @@ def _response(law: Law, k: int) -> Real:
 
 @kernel
 def _confine(law: Law, disc: int, fields: Buffer) -> None:
-    """Shorten the step from the bias until it ends within the disc, so that it still goes uphill."""
+    """Shorten the step from the bias to end within the disc. That way it still goes uphill."""
     room, along, length = law.radii[disc] * law.radii[disc], 0.0, 1e-300
     for k in range(len(fields)):
         if law.discs[k] == disc:

@@ -14,7 +14,7 @@ from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.seeds import Purpose, uniform
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class System(Batched):
     hamiltonians: OperatorStack  # the drift, then the controls
     dissipator: OperatorStack | None  # one superoperator

@@ -149,7 +149,7 @@ def _is_there(course: Course, objective: float) -> bool:
 def _arrival(stepper: _Stepper, start: float, end: float, pace: float, was_there: bool) -> float:
     """The last time at which a slot enters the goal that it ends in; `start` if it never left.
 
-    Within a slot the objective may swing in and out, so the stretch in doubt is scanned, not halved.
+    The objective may swing in and out of it, so the stretch in doubt is scanned, not halved.
     """
     course, radius = stepper.course, stepper.exponential.series.spectrum[RADIUS]
     low, width, outside = start, end - start, not was_there

@@ -6,11 +6,12 @@ and equal strips are stored and summed once.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from lyapctl.arrays import Complexes, Integers
+from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.compiled.lanes import (
     STRIP,
     cartesian,
@@ -26,6 +27,7 @@ from lyapctl.compiled.lanes import (
 )
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.dynamics.generators import Entries
+from lyapctl.dynamics.problem import System
 from lyapctl.physics.seeds import mix
 
 
@@ -44,29 +46,46 @@ class Strips(NamedTuple):
     summed: Buffer
 
     @classmethod
-    def of(cls, entries: Entries, layout: Layout) -> "Strips":
-        span, operators = padded(entries.size), entries.owners.max(initial=0) + 1
-        block, within = np.divmod(entries.rows, STRIP)
-        keys = block * span + entries.columns - within + STRIP
-        strips, strip_of = np.unique(keys, return_inverse=True)
-        hashes = np.zeros(len(strips), np.uint64)
-        np.add.at(hashes, strip_of, _hashed(entries.owners * STRIP + within, entries.values))
-        _, firsts, kind_of = np.unique(hashes, return_index=True, return_inverse=True)
+    def of(
+        cls, systems: tuple[System, ...], width: int, noisy: bool, adjoint: bool, layout: Layout
+    ) -> "Strips":
+        """For states of `width` columns, which the systems share equally."""
+        indices, terms, size = _pattern(systems, width, noisy, adjoint)
+        return cls(*indices, layout.per_point(terms), layout.scratch(2, size, dtype=float))  # type: ignore[call-arg]
 
-        kinds = kind_of[strip_of]
-        kept = firsts[kinds] == strip_of
-        terms, term_of = np.unique((kinds * operators + entries.owners)[kept], return_inverse=True)
-        values = np.zeros((len(entries.values), STRIP * len(terms)), complex)
-        values[:, STRIP * term_of + within[kept]] = entries.values[:, kept]
-        return cls(
-            starts=layout.shared((strips // span).searchsorted(np.arange(span // STRIP - 1))),
-            sources=layout.shared(strips % span),
-            places=layout.shared(STRIP * kind_of),
-            owners=layout.shared(terms % operators),
-            targets=layout.shared(STRIP * (terms // operators)),
-            terms=layout.per_point(np.stack([values.real, values.imag], axis=1)),
-            summed=layout.scratch(2, STRIP * len(firsts), dtype=float),
-        )
+
+@lru_cache(maxsize=4)  # a search plays many pulses on one system
+def _pattern(
+    systems: tuple[System, ...], width: int, noisy: bool, adjoint: bool
+) -> tuple[list[Buffer], Reals, int]:
+    entries = Entries.of(systems, width, noisy)
+    entries = entries.adjoint() if adjoint else entries
+    span, operators = padded(entries.size), entries.owners.max(initial=0) + 1
+    block, within = np.divmod(entries.rows, STRIP)
+    keys = block * span + entries.columns - within + STRIP
+    strips, strip_of = np.unique(keys, return_inverse=True)
+    hashes = np.zeros(len(strips), np.uint64)
+    np.add.at(hashes, strip_of, _hashed(entries.owners * STRIP + within, entries.values))
+    _, firsts, kind_of = np.unique(hashes, return_index=True, return_inverse=True)
+
+    kinds = kind_of[strip_of]
+    kept = firsts[kinds] == strip_of
+    terms, term_of = np.unique((kinds * operators + entries.owners)[kept], return_inverse=True)
+    values = np.zeros((len(entries.values), STRIP * len(terms)), complex)
+    values[:, STRIP * term_of + within[kept]] = entries.values[:, kept]
+    starts = (strips // span).searchsorted(np.arange(span // STRIP - 1))
+    indices = (
+        starts,
+        strips % span,
+        STRIP * kind_of,
+        terms % operators,
+        STRIP * (terms // operators),
+    )
+    return (
+        list(map(Layout.single().shared, indices)),
+        np.stack([values.real, values.imag], axis=1),
+        STRIP * len(firsts),
+    )
 
 
 def _hashed(positions: Integers, values: Complexes) -> Integers:
@@ -92,7 +111,7 @@ def assemble(strips: Strips, fields: Buffer) -> None:
 
 @kernel
 def spectral_range(strips: Strips) -> tuple[float, float]:
-    """The centre and half-width of an interval that holds the frequencies, by Gershgorin's discs."""
+    """The centre and half-width of a range that holds the frequencies, by Gershgorin's discs."""
     lows, highs = math.inf, -math.inf
     for block in range(len(strips.starts) - 1):
         middle, radius = 0.0, 0.0

@@ -27,7 +27,7 @@ def _tree_of(text: str, used: tuple[tuple[str, complex], ...]) -> Node:
 
 
 def instances(text: str, parameters: Parameters) -> list[tuple[str, str]] | None:
-    """For `X(k) for k=0..2`, a label and an expression for each k. None if there is no such loop."""
+    """For `X(k) for k=0..2`, a label and an expression for each k; None with no such loop."""
     if "for" not in names_in(text) or (node := parse(text, parameters).node).kind != "each":
         return None
     body = node.parts[0].text
@@ -111,7 +111,8 @@ class _Expander:
         self.spent += symbols
         if self.spent > limits.EXPANDED_TOKENS:
             raise InputError(
-                f"passes the limit of {limits.EXPANDED_TOKENS:,} symbols, once its loops are written out."
+                f"passes the limit of {limits.EXPANDED_TOKENS:,} symbols, once its loops are "
+                "written out."
             )
 
 

@@ -31,7 +31,7 @@ class Evaluated(NamedTuple):
 def operator(
     text: str, dims: tuple[int, ...], parameters: Parameters, hermitian: bool
 ) -> Evaluated:
-    """A bare I is the identity, unless it multiplies an operator, as SymPy's imaginary unit does."""
+    """A bare I is the identity, unless it multiplies an operator: then it is SymPy's 1j."""
     tree, algebra = tree_of(text, parameters), _Operators(parameters, dims)
     scales = set(_roles_of_i(tree, False)) if "I" in names_in(text) else set()
     if "I" in parameters and False in scales:

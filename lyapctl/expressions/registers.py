@@ -25,11 +25,11 @@ def spanned_sites(node: Node, parameters: Parameters) -> int:
     spans = [spanned_sites(part, parameters) for part in node.parts]
     if node.kind != "product":
         return max(spans, default=0)
-    total = 0
-    for symbol, part, span in zip(node.symbols, node.parts, spans, strict=True):
-        if symbol == "⊗" or any(is_ket(each, parameters) for each in walk(part)):
+    total, kets = 0, [any(is_ket(each, parameters) for each in walk(part)) for part in node.parts]
+    for symbol, span, has_ket in zip(node.symbols, spans, kets, strict=True):
+        if symbol == "⊗" or has_ket:
             total += span
-        elif "⊗" in node.symbols or part.text != "I":  # which may be the imaginary unit
+        elif not any(kets):  # beside a ket, I is the imaginary unit
             total = max(total, span)
     return total
 

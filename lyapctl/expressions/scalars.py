@@ -69,8 +69,9 @@ class Scalars:
             raise InputError(f"needs brackets after {node.text}, as in {node.text}(2).")
         if _UNIT.fullmatch(node.text):
             raise InputError(
-                f"has the unit {node.text}, but numbers carry none. Pick one unit of time, and give "
-                "rates in radians per that unit: with time in µs, 5 MHz is 2*pi*5 and 20 ns is 0.02."
+                f"has the unit {node.text}, but numbers carry none. Pick one unit of time, and "
+                "give rates in radians per that unit: with time in µs, 5 MHz is 2*pi*5 and 20 ns "
+                "is 0.02."
             )
         raise InputError(f"uses {quoted(node.text)}, which is not known here. {self.advice(node)}")
 

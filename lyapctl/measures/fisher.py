@@ -67,7 +67,9 @@ class FisherInformation(Measure):
 
 def of_collective_spin(space: Space) -> FisherInformation:
     sites = range(len(space.dims))
-    spins: list[Matrix] = [sum(operators.site_operator(axis, k, space.dims) for k in sites) / 2 for axis in "XYZ"]
+    spins: list[Matrix] = [
+        sum(operators.site_operator(axis, k, space.dims) for k in sites) / 2 for axis in "XYZ"
+    ]
     return FisherInformation(space, spins, np.sort(spins[-1].diagonal().real)[::-1])
 
 

@@ -15,7 +15,8 @@ from lyapctl.measures.base import Cut, Measure, Reading, Smoothing, Space
 from lyapctl.measures.profiles import Profile
 from lyapctl.measures.schmidt import SchmidtMeasure
 
-_WIDTH = 1e-6  # over which an eigenvalue comes to count as negative, or as the least
+_ROUNDING, _FEE = 1e-13, 25.0
+_WIDTH = 1e-7  # over which an eigenvalue comes to count as negative, or as the least
 
 
 def negativity(space: Space, cut: Cut) -> Measure:
@@ -93,10 +94,12 @@ def _weigh(svd: Svd, width: float) -> tuple[Real, Real]:
     for i in range(len(svd.squares)):
         least = minimum(sqrt(svd.squares[i]) - 1.0, least)
         value += maximum(0.0, 1.0 - sqrt(svd.squares[i]))
-    shift = maximum(least - 40.0 * width, 0.0)  # keeps the exponentials in range
+    # Each eigenvalue pays a small fee to join a set, so that those which stay at 0 keep out.
+    shift = maximum(least - 40.0 * width, -_FEE * width)
     total, chance = 0.0, 0.0
     for i in range(len(svd.squares)):
-        depth = (1.0 + shift - sqrt(svd.squares[i])) / width
+        eigenvalue = sqrt(svd.squares[i]) - 1.0
+        depth = (shift - where(eigenvalue < least + _ROUNDING, least, eigenvalue)) / width
         small = exp(-minimum(abs(depth), 100.0))
         svd.weights[i] = where(depth > 0.0, 1.0, small) / (1.0 + small)
         total += maximum(depth, 0.0) + log(1.0 + small)

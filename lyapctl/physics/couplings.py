@@ -5,8 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from lyapctl.arrays import Complexes
+from lyapctl.arrays import Complexes, Reals
 from lyapctl.physics.operators import Matrix
+from lyapctl.physics.parts import Part
 from lyapctl.physics.seeds import Purpose, complex_normal
 
 _ROUNDING = 3e-15  # relative to the operators
@@ -54,3 +55,17 @@ def groups_of(sites: int, pairs: Sequence[tuple[int, int]]) -> list[set[int]]:
         joined = [group for group in groups if group.intersection(pair)]
         groups = [group for group in groups if group not in joined] + [set().union(*joined)]
     return sorted(groups, key=min)
+
+
+def strength_across(matrices: Complexes, dims: tuple[int, ...], cut: tuple[int, ...]) -> Reals:
+    """For each dense matrix, the root-mean-square eigenvalue of its terms across a cut."""
+    indices = Part.of(dims, cut).indices
+    joining = matrices[:, indices[:, :, None, None], indices]
+    for trace, spread, size in (
+        ("kajal->kjl", "ab,kjl->kajbl", len(indices)),
+        ("kajbj->kab", "jl,kab->kajbl", indices.shape[1]),
+    ):
+        joining = joining - np.einsum(spread, np.eye(size) / size, np.einsum(trace, joining))
+    return np.asarray(
+        np.linalg.norm(joining.reshape(len(matrices), -1), axis=1) / np.sqrt(indices.size)
+    )

@@ -49,7 +49,7 @@ def feedback_of(settings: Settings, scales: Scales, start: Pulse | None) -> Feed
 
 
 def varied_feedback(feedback: Feedback, scales: Scales) -> Feedback:
-    """For the later attempts at a pulse, which must differ whatever the config's own bias and kick."""
+    """For later attempts at a pulse, which must differ whatever the config's bias and kick."""
     assert feedback.edges is not None
     kicked = replace(feedback, kick=scales.kick(feedback.edges[1])[0])
     affordable = scales.hamiltonians.size <= limits.TUNED_BIAS_DIMENSION or feedback.biased

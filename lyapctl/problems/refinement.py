@@ -47,7 +47,7 @@ def _shapes(options: Refine, allowed: Limits, edges: Reals) -> tuple[Shape, ...]
         with under("bandwidth"):
             shapes.append(_low_pass(options.bandwidth, edges))
     if options.zero_ends:
-        shapes.append(ZeroEnds())
+        shapes.append(ZeroEnds(after_filter=bool(options.bandwidth)))
     return tuple(shapes)
 
 

@@ -3,7 +3,6 @@
 import math
 import re
 from functools import lru_cache, reduce
-
 from typing import Any
 
 import numpy as np
@@ -51,8 +50,8 @@ def _ground(hamiltonians: OperatorStack) -> Complexes:
     (lowest, following), state = operators.lowest_pair(hamiltonians.matrices()[0])
     if following - lowest <= 1e-10 * hamiltonians.norms[0, 0]:
         raise InputError(
-            f"cannot be ground: the drift's lowest energy, {lowest:.6g}, is degenerate, so there is "
-            "no one ground state. Write the ket out, or add a small field that picks one."
+            f"cannot be ground: the drift's lowest energy, {lowest:.6g}, is degenerate, so there "
+            "is no one ground state. Write the ket out, or add a small field that picks one."
         )
     leading = state[np.argmax(abs(state) > 0.6 * abs(state).max())]
     return np.asarray(state * abs(leading) / leading)
@@ -67,7 +66,8 @@ def _product(
         isinstance(each, Thermal) and each.thermal for each in factors
     ):
         raise InputError(
-            f"is a mixed state of dimension {math.prod(dims):,}; the limit is {limits.MIXED_DIMENSION:,}."
+            f"is a mixed state of dimension {math.prod(dims):,}; the limit is "
+            f"{limits.MIXED_DIMENSION:,}."
         )
     parts: list[Any] = []
     for site, (factor, levels) in enumerate(zip(factors, dims, strict=True)):
@@ -89,10 +89,12 @@ def _thermal(occupation: float, site: int, levels: int, notes: list[str]) -> Com
     weights = weights[weights > _NEGLIGIBLE]
     if ratio**levels > 1e-4:
         notes.append(
-            f"Site {site}'s {levels} levels leave out {ratio**levels:.2g} of its thermal state, and "
-            "the rest was rescaled. Give it more levels in dims."
+            f"Site {site}'s {levels} levels leave out {ratio**levels:.2g} of its thermal state, "
+            "and the rest was rescaled. Give it more levels in dims."
         )
-    return np.asarray(np.eye(levels, len(weights), dtype=complex) * np.sqrt(weights / weights.sum()))
+    return np.asarray(
+        np.eye(levels, len(weights), dtype=complex) * np.sqrt(weights / weights.sum())
+    )
 
 
 def _from_numbers(given: GivenState, dims: Dims, notes: list[str]) -> Preparation:
@@ -106,7 +108,8 @@ def _from_numbers(given: GivenState, dims: Dims, notes: list[str]) -> Preparatio
         return states.fixed_ket(_normalised(given.amplitudes))
     if given.size > limits.MIXED_DIMENSION:
         raise InputError(
-            f"is a mixed state of dimension {given.size:,}; the limit is {limits.MIXED_DIMENSION:,}."
+            f"is a mixed state of dimension {given.size:,}; the limit is "
+            f"{limits.MIXED_DIMENSION:,}."
         )
     if given.density_matrix is not None:
         return states.with_spectrum(*nearest_state(given.density_matrix, notes))

@@ -63,7 +63,7 @@ class Scales:
         return self.unit_fields * _KICK_ANGLE / time, time
 
     def slots(self) -> int:
-        """Enough to follow the transitions that the controls drive, and to steer every amplitude."""
+        """Enough to follow the transitions that are driven, and to steer every amplitude."""
         wanted = self._transition_rate() * self.horizon / 0.7
         freedom = 2 * self.measure.space.dimension / (len(self.hamiltonians) - 1)
         count = min(max(wanted, freedom, _FEWEST_SLOTS), _MOST_SLOTS)

@@ -6,7 +6,6 @@ from typing import Any, TypeGuard
 import numpy as np
 from matplotlib.figure import Figure
 
-from lyapctl.arrays import Reals
 from lyapctl.errors import InputError
 from lyapctl.report.histories import by_dash
 from lyapctl.report.points import measure_label, result_label

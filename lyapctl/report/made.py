@@ -16,12 +16,12 @@ from lyapctl.storage.hdf5 import Header
 Row = dict[str, Any]
 _MOST_AMPLITUDES, _ALL_CUTS_UP_TO, _LARGEST_MATRIX = 8, 5, 1024
 NOTES = [
-    "Sites that the measure does not read are traced out. The amplitudes of a mixed state are those "
-    "of its leading eigenvector. Phases are in radians, relative to the first amplitude."
+    "Sites that the measure does not read are traced out. The amplitudes of a mixed state are "
+    "those of its leading eigenvector. Phases are in radians, relative to the first amplitude."
 ]
 ROTATIONS = (
-    "A rotation by θ about σ is exp(−iθσ/2), on levels 0 and 1. Apply the three in their order; the "
-    "other site needs none. Leakage counts against the fidelity."
+    "A rotation by θ about σ is exp(−iθσ/2), on levels 0 and 1. Apply the three in their order; "
+    "the other site needs none. Leakage counts against the fidelity."
 )
 
 

@@ -141,8 +141,8 @@ def _on_entanglement(run: StoredRun, figures: Figures) -> Iterator[Line]:
         yield (
             "before refinement",
             (
-                f"{figures['feedback_entanglement']:.12f}, then {figures['refine_iterations']:.0f} iterations"
-                + f", in the best of {attempts:.0f} attempts" * (attempts > 1)
+                f"{figures['feedback_entanglement']:.12f}, then {figures['refine_iterations']:.0f} "
+                "iterations" + f", in the best of {attempts:.0f} attempts" * (attempts > 1)
             ),
         )
 

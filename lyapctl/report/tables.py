@@ -153,7 +153,8 @@ def state(results: Sequence[Result]) -> Table:
     ]
     if len(points) > _MOST_CELLS:
         raise InputError(
-            f"--kind state takes up to {_MOST_CELLS} points, not {len(points):,}. Rerun the one that you want."
+            f"--kind state takes up to {_MOST_CELLS} points, not {len(points):,}. Rerun the one "
+            "that you want."
         )
     rows = []
     for point, (result, final) in zip(points, finals, strict=True):

@@ -1,6 +1,6 @@
 """The words for each way that a run can end: why it did, and what would improve it.
 
-A remedy is offered only where the run shows that it applies. tests/runs/test_advice.py follows each.
+A remedy is offered only where the run shows that it applies, and a test follows each one.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from lyapctl import limits
 from lyapctl.dynamics.problem import Feedback, Playback
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
-from lyapctl.runs.diagnosis import overshoots, uncoupled
+from lyapctl.runs.diagnosis import overshoots, too_brief, uncoupled
 from lyapctl.runs.outcome import Outcome
 
 UNENTANGLEABLE = "No unitary can entangle a state with this spectrum: its bound is 0."
@@ -62,8 +62,8 @@ def falling_short(explain: Callable[[Outcome], str]) -> Callable[[Outcome, int],
 
     def explain_first(outcome: Outcome, point: int) -> str:
         problem = outcome.problem
-        if apart := uncoupled(problem):
-            return apart
+        if hopeless := uncoupled(problem) or too_brief(problem):
+            return hopeless
         opening = ""
         if outcome.refinement and outcome.refinement.shortest:
             opening = "No pulse that converges was found, so none was shortened. "
@@ -88,7 +88,7 @@ def summit(outcome: Outcome) -> str:
     assert outcome.refinement is not None
     remedies, tried = _for_a_pulse(outcome), outcome.refinement.attempts
     if tried == 1:
-        remedies.append("other starts (refine.attempts: 12, which varies the bias and the gain)")
+        remedies.append("other starts (refine.attempts: 12, or bias: auto with other seeds)")
     each = f", from each of {tried} starts" * (tried > 1)
     return _with_remedies(f"Refinement stopped improving{each}.", remedies)
 
@@ -124,7 +124,7 @@ def _for_a_pulse(outcome: Outcome) -> list[str]:
 
 
 def pulse_ended(outcome: Outcome) -> str:
-    return "The pulse ends short of the maximum. To improve it, give it as refine.start in place of pulse."
+    return "The pulse ends short of the maximum. To improve it, give it as refine.start instead."
 
 
 def died_out(outcome: Outcome) -> str:
@@ -146,7 +146,7 @@ def out_of_time(outcome: Outcome) -> str:
 
 def _overshoot(outcome: Outcome) -> str:
     if overshoots(outcome.problem, outcome.solution, outcome.problem.goal.max_gap[0]):
-        return "The held fields overshoot: the slot is too coarse. Try a shorter slot, or refine: true."
+        return "The held fields overshoot: the slot is too coarse. Shorten it, or use refine: true."
     return ""
 
 

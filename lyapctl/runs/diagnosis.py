@@ -1,11 +1,15 @@
 """Causes of trouble that both the notes and the advice look for."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from lyapctl.dynamics.problem import Feedback, Problem, Response
 from lyapctl.dynamics.solution import Solution
-from lyapctl.physics.couplings import coupled_pairs, groups_of
+from lyapctl.physics.couplings import coupled_pairs, groups_of, strength_across
 from lyapctl.physics.operators import OperatorStack
+
+_DENSE_UP_TO, _SMALL_TURN = 256, 0.1
 
 
 def uncoupled(problem: Problem) -> str:
@@ -22,7 +26,7 @@ def uncoupled(problem: Problem) -> str:
     for cut in measure.cuts if len(groups) > 1 else ():
         if all(group <= set(cut) or group.isdisjoint(cut) for group in groups):
             other = min(set(measure.sites) - set(cut))
-            term = f"{'Z' if dims[cut[0]] == dims[other] == 2 else 'n'}"
+            term = "Z" if dims[cut[0]] == dims[other] == 2 else "n"
             return (
                 f"These Hamiltonians cannot entangle site{'s' * (len(cut) > 1)} "
                 f"{', '.join(map(str, cut))} with the rest: no term joins them. "
@@ -31,11 +35,28 @@ def uncoupled(problem: Problem) -> str:
     return ""
 
 
+@lru_cache(maxsize=4)
 def _pairs(stack: OperatorStack, dims: tuple[int, ...]) -> list[tuple[int, int]]:
     scaled = [
         each / norm for each, norm in zip(stack.matrices(), stack.norms[0], strict=True) if norm
     ]
     return coupled_pairs(scaled, dims) if scaled else []
+
+
+def too_brief(problem: Problem) -> str:
+    """Says so, if only the drift joins the sides of a cut, and has no time to do anything."""
+    stack, measure = problem.system.hamiltonians, problem.goal.measure
+    if stack.size > _DENSE_UP_TO or problem.noisy:
+        return ""
+    for cut in measure.cuts[: len(measure.sites)]:
+        drift, *controls = strength_across(stack.dense(), measure.space.dims, cut)
+        local = (np.array(controls) <= 1e-12 * stack.norms[0, 1:]).all()
+        if local and 0 < drift * problem.drive.horizon[0] < _SMALL_TURN:
+            return (
+                "The horizon is too short for the coupling, whatever the fields. "
+                f"Try a longer horizon, of the order of {1 / drift:.2g}."
+            )
+    return ""
 
 
 def stable_slot(problem: Problem, feedback: Feedback) -> float:

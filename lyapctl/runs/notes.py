@@ -11,7 +11,7 @@ from lyapctl.dynamics.problem import Feedback, Playback, Response
 from lyapctl.problems.experiment import Experiment
 from lyapctl.problems.sites import guesses
 from lyapctl.runs.advice import UNENTANGLEABLE
-from lyapctl.runs.diagnosis import overshoots, stable_slot, uncoupled
+from lyapctl.runs.diagnosis import overshoots, stable_slot, too_brief, uncoupled
 from lyapctl.runs.outcome import Outcome
 
 _NOTABLE_FALL = 1e-6
@@ -61,7 +61,8 @@ def _on_gain(settings: Settings, experiment: Experiment, feedback: Feedback) -> 
     given, usual = feedback.gain[usual > 0], usual[usual > 0]
     turn = (given / scales.unit_gains[scales.unit_gains > 0]).max() * scales.horizon
     ratio = (given / usual).max()
-    if ratio > _FAR_OFF or (ratio < 1 / _FAR_OFF and turn < 0.3):
+    feeble = ratio < 1 / _FAR_OFF and turn < 0.3 and not too_brief(experiment.template)
+    if ratio > _FAR_OFF or feeble:
         effect = (
             "high, so the run may take very long"
             if ratio > 1

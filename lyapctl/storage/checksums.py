@@ -1,10 +1,12 @@
 """Checksums of what a result holds.
 
 Arrays carry HDF5's own Fletcher-32, which any reader checks. That leaves out scalars, text and
-attributes, and passes a chunk that is zeroed whole; so each dataset, and the root's attributes, also
-carry a CRC-32 of their values.
+attributes, and passes a chunk that is zeroed whole; so each dataset, and the root's attributes,
+also carry a CRC-32 of their values.
 """
 
+import io
+import struct
 import zlib
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +16,7 @@ import numpy as np
 
 ATTRIBUTE = "crc32"
 _BLOCK_BYTES = 2**23
+_HEAP_ITEM = struct.Struct("<H6xQ")  # the index and size of an item; a heap starts with its own size
 
 
 class Damage(ValueError):
@@ -31,21 +34,18 @@ def seal(file: h5py.File) -> None:
 
 
 def check_attributes(file: h5py.File) -> None:
-    if _is_sealed(file) and file.attrs[ATTRIBUTE] != _of_attributes(file):
+    if file.attrs["format_version"] > 1 and file.attrs[ATTRIBUTE] != _of_attributes(file):
         raise Damage("its attributes, such as the config, fail their checksum")
 
 
 def check(dataset: h5py.Dataset) -> None:
+    """One of format 1, or one that a user has added, has no checksum."""
     try:
-        sound = not _is_sealed(dataset.file) or dataset.attrs[ATTRIBUTE] == _of_dataset(dataset)
+        sound = ATTRIBUTE not in dataset.attrs or dataset.attrs[ATTRIBUTE] == _of_dataset(dataset)
     except OSError:
         sound = False
     if not sound:
         raise Damage(f"the dataset {dataset.name[1:]} fails its checksum")
-
-
-def _is_sealed(file: h5py.File) -> bool:
-    return bool(file.attrs["format_version"] > 1)
 
 
 def _of_attributes(file: h5py.File) -> int:
@@ -69,3 +69,22 @@ def _crc(arrays: Iterable[np.ndarray[Any, Any]]) -> int:
         else:
             total = zlib.crc32(array.tobytes(), total)
     return total
+
+
+class GuardedFile(io.FileIO):
+    """A file for HDF5 to read. HDF5 keeps text in heaps that have no checksum, and loops for ever
+    on one that has been zeroed, so each heap is walked here first."""
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self.tell(), super().readinto(buffer) or 0
+        if bytes(memoryview(buffer)[:8]) == b"GCOL\1\0\0\0" and count >= _HEAP_ITEM.size:
+            self.seek(start)
+            heap = self.read(min(_HEAP_ITEM.unpack_from(buffer)[1], 2**30))
+            self.seek(start + count)
+            place = _HEAP_ITEM.size
+            while place + _HEAP_ITEM.size <= len(heap):
+                index, size = _HEAP_ITEM.unpack_from(heap, place)
+                if not (index or size):
+                    raise Damage("its text is corrupt")
+                place += _HEAP_ITEM.size + size + -size % 8 if index else size
+        return count

@@ -27,6 +27,8 @@ from lyapctl.version import __version__
 
 FORMAT_VERSION = 2
 _CHUNK_BYTES = 2**17
+# From 1.8, HDF5 checksums its own records. A chunk cache would hide a full disk until too late.
+_WRITING = {"libver": ("v108", "v108"), "rdcc_nbytes": 0}
 _CONVENTIONS = (
     "hbar = 1; Hamiltonians in radians per unit time; H = drift + sum_k controls[k] * H_k; "
     "site 0 is the leftmost tensor factor; Z|0> = +|0>; states are in the laboratory frame"
@@ -89,7 +91,7 @@ def _reading_in_format_1(file: h5py.File) -> Reading:
 
 @contextmanager
 def creating(path: Path, kind: str, header: Header) -> Iterator[h5py.File]:
-    with atomic(path) as stream, h5py.File(stream, "w", libver=("v108", "v108")) as file:
+    with atomic(path) as stream, h5py.File(stream, "w", **_WRITING) as file:
         file.attrs.update(
             format_version=FORMAT_VERSION,
             kind=kind,
@@ -128,7 +130,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
     if not h5py.is_hdf5(path):
         raise InputError(f"{path}: this is not an HDF5 file, so it is not a lyapctl result.")
     try:
-        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        with checksums.GuardedFile(path) as stream, h5py.File(stream, "r") as file:
             if "format_version" not in file.attrs or file.attrs.get("kind") not in ("run", "sweep"):
                 raise InputError(f"{path}: this HDF5 file is not a lyapctl result.")
             if (version := file.attrs["format_version"]) not in range(1, FORMAT_VERSION + 1):

@@ -75,7 +75,8 @@ def _headerless(lines: list[str], name: str) -> PulseTable:
             ):
                 return _numbered(lines, index, delimiter, name)
     raise InputError(
-        f"{name}: no header with t_start, t_end and the control names was found, nor rows of numbers."
+        f"{name}: no header with t_start, t_end and the control names was found, nor rows of "
+        "numbers."
     )
 
 
@@ -88,7 +89,8 @@ def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseT
         and len(_cells(heading, delimiter)) == width > 1
     ):
         raise InputError(
-            f"{name}:{first}: no header with t_start and t_end, or t, was found in {quoted(heading)}."
+            f"{name}:{first}: no header with t_start and t_end, or t, was found in "
+            f"{quoted(heading)}."
         )
     for number, cells in rows.items():
         if len(cells) < width or any(cells[width:]):
@@ -97,7 +99,7 @@ def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseT
             )
     table = _numbers(rows, {column: f"column {column + 1}" for column in range(width)}, name)
     if width in (3, 4) and re.search(r"p\(t\).*q\(t\)", above):
-        # Quandary's: the two quadratures on a grid, and perhaps the same field in the laboratory frame.
+        # Quandary's: two quadratures on a grid, and perhaps the field in the laboratory frame.
         return _table(table[:, :3], ("p(t)", "q(t)"), name, "grid")
     return _table(table, (), name, "t")
 

@@ -139,7 +139,8 @@ def _matched(found: Sequence[str], wanted: Sequence[str], notes: list[str]) -> l
         if sorted(own := list(map(column_key, headings))) == sorted(keys):
             if headings != list(found):
                 notes.append(
-                    "The units in the pulse's header were not used: its numbers are taken as they are."
+                    "The units in the pulse's header were not used: its numbers are taken as they "
+                    "are."
                 )
             return [own.index(key) for key in keys]
     return None

@@ -14,7 +14,7 @@ SERIES = ("time", "state", "controls", "entanglement", "objective")
 
 
 def gap_in(figure: Callable[[str], Any]) -> Any:
-    """The gap of a stored result, given a way to read its figures. Rounding never makes it negative."""
+    """A stored result's gap, given a way to read its figures. Rounding never makes it negative."""
     gap = figure("bound") - figure("final_entanglement")
     return np.where((gap < 0) & (gap > -1e-12), 0.0, gap)
 

@@ -145,7 +145,7 @@ REFUSED = [
         for bad in ("true", ".nan", "-1", ".inf", "1j")
     ),
     (edited("gain: 5", "gain: [1, 2]"), r"5: gain has 2 numbers, but there are 3 controls"),
-    (edited("gain: 5\n", ""), r"1: gain is required"),
+    (edited("horizon: 2\n", ""), r"1: horizon is required"),
     (edited("horizon: 2", "horizon: 0"), r"7: horizon must be a positive number"),
     (edited("horizon: 2", "horizon: 1/2pi"), r"7: horizon is ambiguous"),
     (edited("t: ZZ", "t: ZI + 1j*XI"), r"2: hamiltonians.drift is not Hermitian.*'1j\*XI'"),
@@ -195,7 +195,6 @@ REFUSED = [
     (custom("x", "y"), r"4: measure.f uses 'y'"),
     (BELL_TEXT + "feedback: tanh", r"8: feedback tanh needs max_amplitude"),
     (BELL_TEXT + "feedback: bang_bang\nmax_amplitude: 1", r"8: feedback bang_bang needs slot"),
-    (BELL_TEXT + "refine: true", r"8: refine needs slot"),
     (BELL_TEXT + "bias: [0, 2, 0]\nmax_amplitude: 1", r"8: bias\[1\] is beyond max_amplitude"),
     (
         BELL_TEXT + "noise:\n- {site: 0, t1: 1}\n- {site: 0, t1: 1, t2: 3}",
@@ -210,7 +209,7 @@ REFUSED = [
     (edited("gain: 5", "gain: 6.0 e-1"), r"5: .*exponent without spaces"),
     (edited("concurrence", "{kind:renyi}"), r"4: .*colon and then a space"),
     (edited("concurrence", "{kind: renyi, alpha: 1 + 1e-9}"), r"4: measure.alpha must be"),
-    (edited("t: ZZ", "t: a0*adag1 + h.c."), r"2: .*conjugate term"),
+    (edited("t: ZZ", "t: a0*adag1 h.c."), r"2: .*term of its own"),
     (edited("t: ZZ", "t: cos(t)*ZZ"), r"2: .*Hamiltonians are constant"),
     (edited("  controls", "controls"), r"3: controls .*belongs under hamiltonians"),
     (BELL_TEXT + "parameters: {a: b, b: a}", r"8: parameters.[ab] is defined in terms of itself"),
@@ -416,6 +415,9 @@ _WORDS = [
     "1/0",
     ".",
     "u0",
+    "ground",
+    "fisher_information",
+    "X(k) for k=0..1",
     "a.npy",
 ]
 _KEYS = [
@@ -450,6 +452,15 @@ _KEYS = [
         "rate",
         "operator",
         "tolerance",
+        "sites",
+        "generator",
+        "product",
+        "thermal",
+        "limit",
+        "weights",
+        "attempts",
+        "bandwidth",
+        "shortest",
         "J",
     ],
 ]
@@ -485,13 +496,25 @@ _PATHS = [
         "noise.0",
         "noise.0.t2",
         "refine.zero_ends",
+        "refine.bandwidth",
+        "refine.start",
+        "refine.shortest",
+        "refine.leakage_weight",
+        "measure.sites",
+        "measure.kind",
+        "measure.generator",
+        "initial_state.product",
+        "max_modulus.controls",
+        "ensemble.over.noise.0.t1",
+        "ensemble.over.initial_state",
+        "ensemble.weights",
     ],
 ]
 
 
 @given(st.dictionaries(st.sampled_from(_PATHS), _VALUES, min_size=1, max_size=2))
 def test_any_values_are_accepted_or_refused(overrides):
-    base = MIXED | {"noise": [{"site": 0, "t1": 1}], "slot": 1}
+    base = MIXED | {"noise": [{"site": 0, "t1": 1}], "slot": 1, "refine": True}
     try:
         config = lyapctl.load_config(base, overrides)
     except InputError as error:

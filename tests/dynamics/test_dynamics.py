@@ -89,13 +89,39 @@ def test_stop_early_coasts_on_the_bias(extra):
 @pytest.mark.parametrize(
     "extra", [{}, {"feedback": "tanh"}, {"feedback": "bang_bang", "slot": 0.002}], ids=str
 )
-def test_max_amplitude_limits_the_whole_field(extra):
+@pytest.mark.parametrize("settings", [{"bias": "auto"}, {"initial_state": "00"}], ids=str)
+def test_max_amplitude_limits_the_whole_field(extra, settings):
+    """For every seed. How far a seed gets is no part of that: some stall."""
     limits = np.array([0.2, 0.5, 0.3])
-    for settings in ({"bias": "auto"}, {"initial_state": "00"}):
-        result = run(KET | extra | settings, max_amplitude=limits, horizon=40)
-        assert (abs(result.controls) <= limits).all()
-        assert (abs(result.controls) > 0.9 * limits).any()
-        assert result.final_entanglement > 0.999
+    every_seed = {
+        "max_amplitude": limits,
+        "horizon": 10,
+        "sweep": {"repeats": 32, "trajectories": True},
+    }
+    result = lyapctl.sweep(KET | extra | settings | every_seed)
+    fields, objective = (result.read(f"trajectories/{name}") for name in ("controls", "objective"))
+    assert (abs(fields) <= limits).all() and (result["peak_amplitude"] <= 0.5).all()
+    assert (abs(fields) > 0.9 * limits).any(axis=(1, 2)).all()
+    assert (objective[:, -1] > objective[:, 0]).all()
+
+
+@pytest.mark.parametrize("extra", [{}, {"feedback": "tanh"}, {"slot": 0.002}], ids=str)
+@pytest.mark.parametrize("bias", ["none", "auto"])
+def test_lower_limits_and_moduli_hold_and_the_objective_still_rises(extra, bias):
+    limits = {
+        "min_amplitude": [-9, 0, 0.1],
+        "max_amplitude": [9, 9, 0.4],
+        "max_modulus": [{"controls": [0, "u1"], "limit": 0.5}],
+    }
+    every_seed = {"horizon": 5, "bias": bias, "sweep": {"repeats": 16, "trajectories": True}}
+    result = lyapctl.sweep(KET | extra | limits | every_seed)
+    x, y, z = result.read("trajectories/controls").T
+    assert (
+        0.4999 < np.hypot(x, y).max() <= 0.5 and y.min() >= 0 and 0.1 <= z.min() <= z.max() <= 0.4
+    )
+    assert result["objective_fall"].max() < 1e-5
+    one = run(KET | extra | limits, bias=bias, horizon=5, samples=2)
+    assert one.figures["peak_modulus"] == pytest.approx(np.hypot(x, y)[:, 0].max(), abs=1e-3)
 
 
 def test_saturating_feedback_follows_its_formula():
@@ -152,10 +178,13 @@ def test_short_runs_are_not_called_converged(config, status, words):
 
 def test_a_vast_gain_gives_the_limit_of_large_gains_or_fails():
     vast, large = (run(KET, gain=gain) for gain in (1e9, 1e7))
-    assert vast.status in ("converged", "failed")
+    assert "too high" in vast.notes[0]
+    assert oracle.concurrence(large.state[-1]) == pytest.approx(1, abs=1e-9)
     if vast.status == "converged":
-        assert oracle.concurrence(vast.state[-1]) == pytest.approx(1, abs=1e-9)
         np.testing.assert_allclose(vast.state[-1], large.state[-1], atol=1e-5)
+    else:
+        assert vast.status == "failed" and "stiff" in vast.reason
+        assert np.isnan(vast.state[-1]).all() and vast.figures["time_reached"] < 20
 
 
 @pytest.mark.parametrize("config", [KET, MIXED], ids=["ket", "mixed"])
@@ -221,3 +250,37 @@ def test_examples_find_the_most_entangled_states(name, lowest, within):
     purities = oracle.purities(result.state[-1], result.dims, len(result.dims) // 2)
     assert purities.mean() == pytest.approx(lowest, abs=within)
     assert result.status == "converged"
+
+
+TIED = {
+    "separable": {"initial_state": {"spectrum": [0.9, 0.05, 0.04, 0.01], "basis": "computational"}},
+    "repeated": {"initial_state": {"spectrum": [0.5, 0.5, 0, 0], "basis": "computational"}},
+    "pure": {"initial_state": {"spectrum": [1, 0, 0, 0], "basis": "computational"}},
+    "noisy": {"initial_state": "|+0>", "noise": [{"site": 0, "t1": "100/s"}]},
+}
+
+
+@pytest.mark.parametrize("start", TIED)
+@pytest.mark.parametrize("measure", ["concurrence", "negativity"])
+def test_ties_are_broken_alike_in_any_unit(start, measure):
+    system = {"drift": "s*ZZ", "controls": MIXED["hamiltonians"]["controls"]}
+    config = MIXED | TIED[start] | {"hamiltonians": system, "measure": measure, "samples": 2}
+    config |= {"gain": "5*s", "horizon": "3/s", "bias": "auto", "frame": "interaction"}
+    found = [run(config, parameters={"s": s}).final_entanglement for s in (1, 10, 1e3, 1e9, 1e-9)]
+    assert np.ptp(found) < 1e-4 < found[0]
+
+
+def test_three_noisy_qubits_give_one_result_in_any_unit():
+    system = {"drift": "s*(Z0*Z1 + Z1*Z2)", "controls": ["X(k) for k=0..2", "Y(k) for k=0..2"]}
+    config = {
+        "hamiltonians": system,
+        "measure": "negativity",
+        "initial_state": "000",
+        "gain": "s",
+        "horizon": "2/s",
+        "bias": "auto",
+        "frame": "interaction",
+        "noise": [{"site": 0, "t1": "100/s"}],
+    }
+    found = [run(config, parameters={"s": s}).final_entanglement for s in (1, 10, 1e9, 1e-9)]
+    assert np.ptp(found) < 1e-6 < found[0]

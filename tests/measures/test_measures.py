@@ -66,6 +66,30 @@ def leak_scale(state, dims):
     return 1 if unclipped_concurrence(block) > 0 else population
 
 
+def of_sites(sites, value, potential):
+    def steered(state, dims):
+        rho, kept = oracle.reduced(state, dims, sites), tuple(dims[site] for site in sites)
+        return potential(rho, kept)
+
+    return lambda state, dims: value(oracle.reduced(state, dims, sites)), steered
+
+
+def block_fisher(state, dims):
+    population, block = oracle.qubit_block(oracle.reduced(state, dims, [0, 2]), (3, 2))
+    return population * oracle.fisher(block, [np.diag([0, -1, 1, 0])])
+
+
+def softened(rho, columns):
+    """Half of σ₁ − σ₂ − …, with each σ raised to √(σ² + 1e-6)."""
+    sigmas = np.sqrt(np.pad(oracle.wootters_values(rho), (0, 9))[:columns] ** 2 + 1e-6)
+    return sigmas[0] - sigmas.sum() / 2
+
+
+def softened_block(rho, dims):
+    population, block = oracle.qubit_block(rho, dims)
+    return softened(block, 2) * population
+
+
 CASES = [
     Case(
         {"kind": "concurrence"},
@@ -169,6 +193,54 @@ CASES = [
         True,
         leak_scale,
     ),
+    Case(
+        {"kind": "concurrence", "sites": [0, 2]},
+        (2, 3, 2),
+        *of_sites([0, 2], concurrence, lambda s, d: softened(s, 3)),
+    ),
+    Case(
+        {"kind": "concurrence", "sites": [1, 2]},
+        (2, 2, 2),
+        *of_sites([1, 2], concurrence, lambda s, d: softened(s, 4)),
+        True,
+    ),
+    Case(
+        {"kind": "entropy", "sites": [0, 1]},
+        (2, 2, 5),
+        *of_sites(
+            [0, 1], lambda s: entropy(weights_for(concurrence(s))), lambda s, d: softened(s, 4)
+        ),
+    ),
+    Case(
+        {"kind": "negativity", "sites": [1, 2], "cut": [2]},
+        (2, 3, 2),
+        *of_sites([1, 2], lambda s: negativity(s, (3, 2)), steered_negativity),
+    ),
+    Case(
+        {"kind": "concurrence", "sites": [0, 2], "levels": 2},
+        (3, 2, 2),
+        *of_sites([0, 2], lambda s: oracle.leaky_concurrence(s, (3, 2)), softened_block),
+    ),
+    Case({"kind": "fisher_information"}, (2, 2, 2), oracle.spin_fisher),
+    Case({"kind": "fisher_information"}, (2, 2), oracle.spin_fisher, mixed=True),
+    Case(
+        {"kind": "fisher_information", "sites": [0, 2]},
+        (2, 3, 2),
+        lambda s, d: oracle.spin_fisher(oracle.reduced(s, d, [0, 2]), (2, 2)),
+    ),
+    Case(
+        {"kind": "fisher_information", "generator": "X0 + n1/2"},
+        (2, 3),
+        lambda s, d: oracle.fisher(
+            s, [np.kron(oracle.pauli("X"), np.eye(3)) + np.diag([0, 0.5, 1] * 2)]
+        ),
+        mixed=True,
+    ),
+    Case(
+        {"kind": "fisher_information", "generator": "n0 - n2", "sites": [0, 2], "levels": 2},
+        (3, 2, 2),
+        block_fisher,
+    ),
 ]
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
 seeds = strategies.integers(0, 2**32)
@@ -215,7 +287,11 @@ def test_objective_rises_and_invariants_hold(case, seed):
     )
     assert result.objective[-1] == pytest.approx(result.final_entanglement, abs=1e-12)
     assert result.bound is None or result.final_entanglement <= result.bound + 1e-8
-    if case.measure["kind"] != "gme_concurrence":  # which has its own test
+    assert result.entanglement.max() <= result.ceiling + 1e-8
+    softened = case.measure["kind"] in ("concurrence", "entropy") and "sites" in case.measure
+    if softened:
+        assert result.figures["objective_fall"] < 4e-3  # the softening, for each of four σ
+    elif case.measure["kind"] != "gme_concurrence":  # which has its own test
         assert np.diff(result.objective).min() > -1e-8
         assert result.figures["objective_fall"] < 1e-8
     spectra = np.linalg.eigvalsh([oracle.density(state) for state in result.state])
@@ -241,7 +317,8 @@ def test_gme_raises_its_soft_minimum(seed):
 
 @pytest.mark.parametrize(
     ("case", "noisy"),
-    [(case, False) for case in CASES] + [(case, True) for case in CASES if case.mixed],
+    [(case, False) for case in CASES]
+    + [(case, True) for case in CASES if case.mixed or "sites" in case.measure],
     ids=str,
 )
 def test_pulse_gradient(case, noisy):
@@ -250,7 +327,7 @@ def test_pulse_gradient(case, noisy):
         config["noise"] = [{"operator": "a0 + 0.5j*n1", "rate": 0.01}]
     problem = batch([build(settings_of(load_config(config)))], [np.array([0])])
     pulse = np.random.default_rng(0).normal(size=(3, 3))
-    score = PulseScorer(problem, np.full((3, 3), 5.0))
+    score = PulseScorer(problem, np.array([2.0, 2, 1]), np.full((3, 3), 5.0))
     steps = 1e-6 * np.eye(9).reshape(9, 3, 3)
     differences = [
         (score(pulse + step).smooth - score(pulse - step).smooth) / 2e-6 for step in steps
@@ -291,6 +368,10 @@ TWO_TERMS = (
         ("ghz", "gme_concurrence", 3, 1),
         ("w", "generalized_concurrence", 3, np.sqrt(8) / 3),
         ("w", "gme_concurrence", 3, np.sqrt(8) / 3),
+        ("ghz", "fisher_information", 4, 16),
+        ("|+>^4", "fisher_information", 4, 4),
+        ("w", {"kind": "concurrence", "sites": [0, 2]}, 3, 2 / 3),
+        ("ghz", {"kind": "concurrence", "sites": [0, 2]}, 3, 0),
         ("bell00 ⊗ |0>", "gme_concurrence", 3, 0),
     ],
 )
@@ -313,6 +394,9 @@ def test_known_values(state, measure, qubits, expected):
         ("mean_linear_entropy", (2,) * 6, 1),
         ("mean_linear_entropy", (2,) * 7, None),
         ("mean_linear_entropy", (2, 3, 5), None),
+        ("mean_linear_entropy", (2, 2, 3), 1),
+        ("mean_linear_entropy", (2,) * 8, 16 / 15 * (1 - 3 / 35)),
+        ("fisher_information", (2,) * 5, 25),
     ],
 )
 def test_bounds_of_kets(measure, dims, expected):
@@ -324,6 +408,7 @@ def test_bounds_of_kets(measure, dims, expected):
     [
         ("concurrence", unclipped_concurrence),
         ("negativity", lambda s: steered_negativity(s, (2, 2))),
+        ("fisher_information", lambda s: oracle.spin_fisher(s, (2, 2))),
     ],
 )
 @pytest.mark.parametrize("spectrum", [SPECTRUM, [0.7, 0.15, 0.1, 0.05]])

@@ -14,7 +14,7 @@ import numpy as np
 import oracle
 import pytest
 from matplotlib.image import imread
-from support import CONFIGS, DATA, KET, MIXED, SPECTRUM, cli, example, write
+from support import DATA, CONFIGS, DATA, KET, MIXED, SPECTRUM, cli, example, write
 
 import lyapctl
 from lyapctl.physics.tilde import tilde_decomposition
@@ -34,6 +34,7 @@ def results(tmp_path_factory):
         "run": lyapctl.run(KET, folder / "run.h5"),
         "failed": lyapctl.run(KET | {"solver": {"max_steps": 40}}, folder / "failed.h5"),
         "grid": lyapctl.sweep(KET | {"sweep": grid}, folder / "grid.h5"),
+        "designed": lyapctl.load_result(DATA / "format2_run.h5"),
         "traced": lyapctl.sweep(MIXED | {"sweep": mixed}, folder / "traced.h5"),
     }
     for index, name in enumerate(AWKWARD):
@@ -135,13 +136,15 @@ def test_names_stay_text(results):
 
 @pytest.mark.parametrize("kind", tables.KINDS)
 def test_every_table_compiles(results, kind):
-    compile_latex(FORMATS["latex"](tables.make_table([results["grid"], results["traced"]], kind)))
+    names = {"state": ["run", "failed", "designed"], "members": ["designed"]}.get(kind, ["grid", "traced"])
+    compile_latex(FORMATS["latex"](tables.make_table([results[name] for name in names], kind)))
 
 
 @pytest.mark.parametrize("kind", figures.KINDS)
 def test_every_figure_is_drawn(results, kind):
     of_sweeps = kind in ("curve", "heatmap", "distribution")
     names = ["grid", "grid"] if of_sweeps else ["run", "failed", "traced"]
+    names = ["designed"] if kind in ("leakage", "refinement") else names
     pixels = imread(io.BytesIO(figures.render([results[name] for name in names], kind, "png")))
     assert (pixels[..., :3].std(axis=2) > 0.05).sum() > 200  # coloured, so more than bare axes
 

@@ -33,7 +33,7 @@ def test_a_run_file_has_the_documented_layout():
     }
     assert expected.items() <= shapes.items()
     with h5py.File("r.h5") as file:
-        assert [file.attrs[key] for key in ("format_version", "kind", "seed")] == [1, "run", 3]
+        assert [file.attrs[key] for key in ("format_version", "kind", "seed")] == [2, "run", 3]
         assert {"config", "status", "created", "conventions", "lyapctl_version"} <= set(file.attrs)
         assert lyapctl.load_result("r.h5").seed == 3  # while the user has it open too
         assert np.array_equal(
@@ -98,3 +98,77 @@ def test_damaged_files_are_named_and_never_overwritten(kind, damage, message):
     if path.stat().st_size:
         with pytest.raises(lyapctl.InputError, match="--force"):
             lyapctl.run(KET, path)
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep"])
+def test_the_format_2_files_open_whole_and_rerun(kind):
+    path = DATA / f"format2_{kind}.h5"
+    stored, raw = lyapctl.load_result(path), datasets(path)
+    if kind == "run":
+        loaded = vars(stored) | stored.figures | stored.details
+        loaded |= {f"hamiltonians/{name}": value for name, value in stored.hamiltonians.items()}
+        loaded |= {f"pulse/{name}": value for name, value in vars(stored.pulse).items()}
+        assert lyapctl.run(stored.config).final_entanglement == pytest.approx(
+            stored.final_entanglement, abs=1e-7
+        )
+    else:
+        loaded = {name: stored.read(name) for name in raw}
+        np.testing.assert_allclose(
+            lyapctl.sweep(stored.config)["final_objective"], stored["final_objective"], atol=1e-7
+        )
+    for name, values in raw.items():
+        is_text = np.asarray(values).dtype.kind in "SO"
+        np.testing.assert_equal(loaded[name], values.astype(str) if is_text else values)
+
+
+def everything_in(path):
+    result = lyapctl.load_result(path)
+    if isinstance(result, lyapctl.SweepResult):
+        return [
+            result.config,
+            result.statuses,
+            result.axes,
+            *map(result.read, datasets(DATA / "format2_sweep.h5")),
+        ]
+    return vars(result) | {"pulse": vars(result.pulse), "output": None}
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep"])
+def test_zeroing_any_stretch_is_named_or_harmless(kind):
+    content, sound, named = (
+        (DATA / f"format2_{kind}.h5").read_bytes(),
+        everything_in(DATA / f"format2_{kind}.h5"),
+        0,
+    )
+    for start in range(0, len(content) - 512, 1009):
+        Path("bad.h5").write_bytes(content[:start] + bytes(512) + content[start + 512 :])
+        try:
+            np.testing.assert_equal(everything_in("bad.h5"), sound)
+        except lyapctl.InputError as error:
+            named += str(error).startswith("bad.h5")
+    assert named > 10
+
+
+def test_a_damaged_pulse_stops_export_and_report():
+    lyapctl.run(KET | {"slot": 0.1}, "run.h5")
+    with h5py.File("run.h5") as file:
+        start = file["pulse/amplitudes"].id.get_chunk_info(0).byte_offset
+    with Path("run.h5").open("r+b") as file:
+        file.seek(start + 64)
+        file.write(bytes(512))
+    for command in (["export", "run.h5", "-o", "p.csv"], ["report", "run.h5"]):
+        assert "pulse/amplitudes fails its checksum" in cli(*command, code=2).stderr
+
+
+def test_users_may_add_to_a_file():
+    lyapctl.run(KET, "run.h5")
+    with h5py.File("run.h5", "a") as file:
+        file.attrs["sample"], file["mine/notes"] = "chip 3", [1, 2]
+    assert lyapctl.load_result("run.h5").status == lyapctl.run(KET).status
+
+
+def test_a_replaced_sweep_is_not_read_as_the_old_one():
+    old = lyapctl.sweep(KET | {"sweep": {"repeats": 2}}, "s.h5")
+    lyapctl.sweep(KET | {"horizon": 0.1, "sweep": {"repeats": 2}}, "s.h5", force=True)
+    with pytest.raises(lyapctl.InputError, match="another config"):
+        old["final_entanglement"]

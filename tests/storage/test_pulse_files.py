@@ -1,5 +1,6 @@
 """Pulse files as people save them."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import KET, run, write
 
+import lyapctl
 from lyapctl import InputError
 from lyapctl.storage.pulse_files import read_pulse, write_pulse
 from lyapctl.storage.pulses import Pulse
@@ -41,7 +43,8 @@ def test_saved_forms_read_the_same(content):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("0,1,2,3\n", "no header"),
+        ("0,1,2,3,4\n", "5 columns and no header"),
+        ("words\n", "no header"),
         ("t_start,t_end,x,y\n", "needs from 1 slot"),
         (CLEAN.replace(",y", ",X"), "p.csv:1: a column is named twice"),
         (CLEAN.replace("1.25", "1,25"), "p.csv:2: 5 cells.*Decimal commas"),
@@ -102,7 +105,68 @@ def test_any_damage_gives_a_sound_pulse_or_a_message(edits):
         pulse = read_pulse(Path("p.csv"))
     except InputError as error:
         assert str(error).startswith("p.csv")
-    else:
+        return
+    with contextlib.suppress(InputError):
+        pulse = pulse.for_controls(pulse.names or ("x", "y"), None, [])
         assert pulse.edges[0] == 0 and (np.diff(pulse.edges) > 0).all()
         assert pulse.amplitudes.shape == (len(pulse.edges) - 1, len(pulse.names))
         assert np.isfinite(pulse.amplitudes).all()
+
+
+SYSTEM = {"hamiltonians": {"controls": ["XX"]}, "measure": "concurrence", "initial_state": "00"}
+
+
+@pytest.mark.parametrize(
+    ("text", "horizon", "note"),
+    [
+        ("# t_start t_end u0\n0 1 0.2\n1 2 0.3\n# final fidelity 0.999\n", None, ""),
+        ("# t_start t_end u0\n0,1,0.2\n1,2,0.3\n", None, ""),
+        ("t_start [ns],t_end [ns],u0\n0,1,0.2\n1,2,0.3\n", None, ""),
+        ("t_start (ns) t_end (ns) u0 (GHz)\n0 1 0.2\n1 2 0.3\n", None, "units"),
+        ("0.0\t0.2\n1.0\t0.3\n", None, "starts"),
+        ("0.0\t0.2\n1.0\t0.3\n", 2, "starts"),
+        ("             0\t           0.2\n             1\t           0.3\n", None, "starts"),
+        ("time,u0\n0,0.2\n1,0.3\n", None, "starts"),
+        ("# time [ns]   ampl [GHz]\n5.0E-01  2.0E-01\n1.5E+00  3.0E-01\n", None, "midpoints"),
+        ("0,5;0,2\n1,5;0,3\n", None, "midpoints"),
+        ("1, 0.2\n2, 0.3\n", None, "ends"),
+        ("0 0.2\n1 0.3\n2 0.7\n", 2, "grid points"),
+        ("0,1,0.2\n1,2,0.3\n", None, "start and end"),
+        ("0.2\n0.3\n", 2, "from the horizon"),
+    ],
+)
+def test_other_tools_files_replay_the_same(text, horizon, note):
+    result = run(SYSTEM, pulse=write("p.txt", text), horizon=horizon)
+    assert result.final_entanglement == pytest.approx(np.sin(1), abs=1e-14)
+    assert note in " ".join(result.notes) and bool(note) == bool(result.notes)
+    assert lyapctl.run(result.config).final_entanglement == result.final_entanglement
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# time    p(t) (rotating)    q(t) (rotating)    f(t) (labframe) ",
+        '#"time"  "p(t) (rotating)"  "q(t) (rotating)"  "f(t) (labframe)"',
+    ],
+)
+def test_quandarys_grid(header):
+    text = f"{header}\n 0.0   0.2  0.1  9\n 1.0   0.3 -0.1  9\n 2.0   0.0  0.0  9\n"
+    result = run(SYSTEM, hamiltonians={"controls": ["XX", "YI"]}, pulse=write("c.dat", text))
+    assert result.pulse.edges.tolist() == [0, 1, 2] and "grid points" in result.notes[0]
+    assert result.pulse.amplitudes.tolist() == [[0.2, 0.1], [0.3, -0.1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0.2\n0.3\n", "needs a horizon"),
+        ("0.3 1\n0.5 1\n0.6 1\n", "neither 0 nor the middle"),
+        ("0 1\n2 1\n1 1\n", "times that rise"),
+        ("0 1\n1 1 1\n", "3 cells, and the first has 2"),
+        ("t_start [ns],t_end [us],u0\n0,1,1\n", "one unit"),
+        ("begin,finish,u0\n0,1,1\n", "no header with t_start"),
+    ],
+)
+def test_tables_that_cannot_be_timed_are_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        run(SYSTEM, pulse=write("p.txt", text))

@@ -6,12 +6,14 @@ import signal
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import oracle
 import pytest
 from support import COMMAND, KET, MIXED, SPECTRUM, assert_same_data, cli, datasets, wait_for, write
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import lyapctl
 from lyapctl.cores import available_cores
@@ -262,3 +264,29 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_dies(uninterrupted, c
         assert not Path("out.h5").exists()
         assert process.wait() == 0
     assert_same_data("out.h5", uninterrupted)
+
+
+def test_a_scheduler_file_serves_and_the_last_workers_death_is_told(cluster):
+    with started("--scheduler", "scheduler.json") as process:
+        for worker in cluster[1]:
+            worker.kill()
+        try:
+            assert any("no workers now" in str(line) for line in process.stderr)
+        finally:
+            process.kill()
+
+
+def test_overlapping_sweeps_leave_blas_as_they_found_it():
+    import scipy.linalg  # noqa: F401
+
+    def threads():
+        return [each["num_threads"] for each in threadpool_info()]
+
+    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+        before = threads()
+        list(
+            pool.map(
+                lambda n: lyapctl.sweep(KET | {"sweep": {"repeats": n}}, f"{n}.h5"), (900, 4000)
+            )
+        )
+        assert threads() == before
