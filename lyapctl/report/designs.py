@@ -73,7 +73,7 @@ def refinement(results: Sequence[Result]) -> Figure:
     axes.set(
         xlabel="iteration", ylabel=f"{measure_label(results)}:\ndistance from the bound or ceiling"
     )
-    axes.set_xscale("symlog", linthresh=10)
+    axes.set_xscale("symlog", linthresh=10, linscale=0.5)
     axes.set_xlim(0, None)
     legend(axes, entries)
     return figure

@@ -58,8 +58,12 @@ def populations(axes: Axes, found: list[Trace]) -> None:
         _carpet(axes, found[0].time, series[0], "population", cmap="Blues", norm=PowerNorm(0.5, 0))
         return
     for index, (trace, each) in enumerate(zip(found, series, strict=True)):
-        for label in each.keys() & labels:
-            axes.plot(trace.time, each[label], color=colour(labels.index(label)), ls=dash(index))
+        drawn: list[Any] = []
+        for label in filter(each.__contains__, labels):
+            hides = any(np.allclose(each[label], other, atol=2e-3) for other in drawn)
+            style = (0, (2, 2)) if hides and len(found) == 1 else dash(index)  # so both show
+            axes.plot(trace.time, each[label], color=colour(labels.index(label)), ls=style)
+            drawn.append(each[label])
     partial = f"\n({len(labels)} largest of {len(ranks)})" * (len(ranks) > len(labels))
     axes.set_ylabel("population" + partial)
     legend(axes, [(label, {"color": colour(i)}) for i, label in enumerate(labels)] + by_dash(found))

@@ -18,7 +18,7 @@ from lyapctl.runs.watching import watched
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import Case, StoredRun, Stress
 
-_LEANING = 5e-3  # of the ceiling: what one more level must change, to be remarked on
+_LEANING = 1e-3  # of the ceiling: what one more level must change, to be remarked on
 
 
 def stress(result: Result, error: float, progress: Progress = no_progress) -> Stress:

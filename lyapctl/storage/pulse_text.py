@@ -100,7 +100,7 @@ def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseT
     table = _numbers(rows, {column: f"column {column + 1}" for column in range(width)}, name)
     if width in (3, 4) and re.search(r"p\(t\).*q\(t\)", above):
         # Quandary's: two quadratures on a grid, and perhaps the field in the laboratory frame.
-        return _table(table[:, :3], ("p(t)", "q(t)"), name, "grid")
+        return _table(table[:, :3], ("p", "q"), name, "grid")
     return _table(table, (), name, "t")
 
 

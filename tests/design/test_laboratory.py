@@ -58,7 +58,7 @@ def test_qutip_confirms_the_figure_within_the_limits(name, tmp_path):
 def test_leaning_on_the_top_level_draws_a_note(tmp_path):
     result = lyapctl.run(example("cross_resonance", dims=[3, 3], refine=True))
     table = exported(result, tmp_path)
-    assert result.status == "converged" and laboratory.cross_resonance(6).reached(table) < 0.99
+    assert result.status == "converged" and laboratory.cross_resonance(6).reached(table) < 0.999
     wider = lyapctl.run(example("cross_resonance", dims=[4, 3], pulse="pulse.csv"))
     assert (
         f"{wider.final_entanglement:.4f} on site 0" in result.notes[0] and "If " in result.notes[0]

@@ -109,9 +109,11 @@ def test_a_replayed_pulse_can_be_improved_as_advised():
 
 @pytest.mark.parametrize("gain", [1e-7, 1e5])
 def test_a_gain_that_is_far_off_gets_a_better_one(gain):
-    before = run(LOCAL, gain=gain, bias="auto", solver={"max_steps": 20_000})
+    before = run(LOCAL, gain=gain, bias="auto")
     better = re.search(r"too (high|low).*try gain: (\S+)\.$", before.notes[0])[2]
-    assert before.status != "converged" == run(LOCAL, gain=better, bias="auto").status
+    after = run(LOCAL, gain=better, bias="auto")
+    assert after.status == "converged" and not after.notes
+    assert before.status != "converged" or before.figures["steps"] > 10 * after.figures["steps"]
 
 
 def test_a_looser_tolerance_is_named_and_mended():

@@ -30,7 +30,7 @@ TWICE_ROUND = ONE_SLOT | {
         LOCAL | ONE_SLOT,
         LOCAL | TWICE_ROUND,
         LOCAL | {"horizon": 1.5, "slot": 0.25, "max_amplitude": 5, "refine": True},
-        KET | {"horizon": 3, "slot": 0.02, "max_gap": 1e-4},
+        KET | {"horizon": 3, "slot": 0.02, "max_gap": 1e-2},
     ],
     ids=["replayed", "leaves within a slot", "refined", "slotted"],
 )

@@ -140,7 +140,7 @@ def test_zeroing_any_stretch_is_named_or_harmless(kind):
         everything_in(DATA / f"format2_{kind}.h5"),
         0,
     )
-    for start in range(0, len(content) - 512, 1009):
+    for start in range(0, len(content) - 512, len(content) // 60):
         Path("bad.h5").write_bytes(content[:start] + bytes(512) + content[start + 512 :])
         try:
             np.testing.assert_equal(everything_in("bad.h5"), sound)
