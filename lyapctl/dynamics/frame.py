@@ -77,19 +77,20 @@ def turn_to(frame: Frame, time: Real) -> None:
 @kernel
 def rotate(frame: Frame, source: Buffer, target: Buffer, to_laboratory: bool) -> None:
     """target = R source, or R† source."""
-    coupled = len(frame.eigenvectors) > 0
-    if coupled:
-        clear(target.flat)
+    if not len(frame.eigenvectors):
+        for level in range(len(source)):
+            factor = frame.phases[level] if to_laboratory else conj(frame.phases[level])
+            for column in range(source.shape[1]):
+                target[level, column] = factor * source[level, column]
+        return
+    clear(target.flat)
     for level in range(len(source)):
         factor = frame.phases[level] if to_laboratory else conj(frame.phases[level])
+        vector = frame.eigenvectors[level]
         for column in range(source.shape[1]):
-            if coupled:
-                vector = frame.eigenvectors[level]
-                amplitude = 0j
-                for i in range(len(source)):
-                    amplitude += conj(vector[i]) * source[i, column]
-                amplitude *= factor
-                for i in range(len(source)):
-                    target[i, column] += amplitude * vector[i]
-            else:
-                target[level, column] = factor * source[level, column]
+            amplitude = 0j
+            for i in range(len(source)):
+                amplitude += conj(vector[i]) * source[i, column]
+            amplitude *= factor
+            for i in range(len(source)):
+                target[i, column] += amplitude * vector[i]

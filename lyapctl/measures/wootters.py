@@ -11,7 +11,7 @@ import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.compiled.algebra import Svd, decompose, recombine
-from lyapctl.compiled.lanes import Real, conj, kernel, maximum, sqrt, where
+from lyapctl.compiled.lanes import Real, any_lane, conj, kernel, maximum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.measures.base import Measure, Reading, Smoothing
@@ -81,14 +81,15 @@ def read_concurrence(data: _Wootters, state: Buffer, gradient: Buffer, warm: boo
         largest = maximum(svd.squares[i], largest)
     for i in range(len(tau)):
         tied += where(svd.squares[i] >= _TIE * largest, 1.0, 0.0)
-    leading = 2.0 / tied - 1.0  # the mean sign of values that are tied for first
+    leading = 1.0
+    if any_lane(tied > 1.0):  # values that are tied for first share their signs
+        leading = 2.0 / tied - 1.0
     for i in range(len(tau)):
+        sign = where(svd.squares[i] >= _TIE * largest, leading, -1.0)
         softened = sqrt(svd.squares[i] + data.softness[0])
-        exact -= sqrt(svd.squares[i])
-        smooth -= softened
-        svd.weights[i] = 0.5 * where(svd.squares[i] >= _TIE * largest, leading, -1.0) / softened
-    exact += 2.0 * sqrt(largest)
-    smooth += 2.0 * sqrt(largest + data.softness[0])
+        exact += sign * sqrt(svd.squares[i])
+        smooth += sign * softened
+        svd.weights[i] = 0.5 * sign / softened
 
     recombine(svd)
     for row in range(4):
