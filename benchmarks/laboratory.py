@@ -52,10 +52,22 @@ def untuned() -> None:
         timed(name, 0, {"refine.max_iterations": 1, "refine.attempts": 1})  # compiles
         results, seconds = zip(*(timed(name, seed, {}) for seed in SEEDS), strict=True)
         worst = min(each.final_entanglement for each in results)
-        row(f"`{name}`", f"{wanted:.8g}", reaching(results, name), f"{worst:.7f}", f"{max(seconds):.1f}")
+        row(
+            f"`{name}`",
+            f"{wanted:.8g}",
+            reaching(results, name),
+            f"{worst:.7f}",
+            f"{max(seconds):.1f}",
+        )
     for atoms in (6, 8):
         result, seconds = timed("rydberg_ghz", 0, {"parameters.N": atoms})
-        row(f"`rydberg_ghz`, {atoms} atoms", atoms**2, "one tried", f"{result.final_entanglement:.7f}", f"{seconds:.1f}")
+        row(
+            f"`rydberg_ghz`, {atoms} atoms",
+            atoms**2,
+            "one tried",
+            f"{result.final_entanglement:.7f}",
+            f"{seconds:.1f}",
+        )
 
 
 def random_pulse(like: lyapctl.RunResult, seed: int) -> dict[str, str]:
@@ -69,9 +81,15 @@ def starts() -> None:
     heading("Example", "Feedback alone", "Refined from feedback", "Refined from a random pulse")
     once = {"refine.attempts": 1, "refine.shortest": False, "samples": 2}
     for name in LABORATORY:
-        alone = [timed(name, seed, {"refine": False, "ensemble": None, "samples": 2})[0] for seed in SEEDS]
+        alone = [
+            timed(name, seed, {"refine": False, "ensemble": None, "samples": 2})[0]
+            for seed in SEEDS
+        ]
         fed = [timed(name, seed, once)[0] for seed in SEEDS]
-        blind = [timed(name, seed, once | {"refine.start": random_pulse(fed[seed], seed)})[0] for seed in SEEDS]
+        blind = [
+            timed(name, seed, once | {"refine.start": random_pulse(fed[seed], seed)})[0]
+            for seed in SEEDS
+        ]
         cells = [f"{np.median([each.final_entanglement for each in alone]):.4f}"]
         for results in (fed, blind):
             median = np.median([each.final_entanglement for each in results])

@@ -8,7 +8,7 @@ from lyapctl.errors import InputError, quoted, suggestion
 _PACKAGE = Path(__file__).parent
 # Shell patterns, in the order that `lyapctl init` lists them.
 _GROUPS = {
-    "First steps": ("bell", "local_bell", "ghz", "mems", "gains"),
+    "First steps": ("local_bell", "bell", "ghz", "mems", "gains"),
     "Laboratory problems": (
         "ions",
         "cavity",

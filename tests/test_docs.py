@@ -13,6 +13,7 @@ from support import DATA, ROOT, cli, datasets, write
 
 from lyapctl.config.measures import KINDS
 from lyapctl.config.model import Settings
+from lyapctl.config.refining import Refine
 from lyapctl.report import figures, tables
 
 DOCS = ROOT / "docs"
@@ -72,11 +73,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_key_kind_and_dataset_is_documented():
-    stored = {name for kind in ("run", "sweep") for name in datasets(DATA / f"format1_{kind}.h5")}
+    stored = {name for kind in ("run", "sweep") for name in datasets(DATA / f"format2_{kind}.h5")}
     listed = {
-        "config": [*Settings.model_fields, *KINDS],
+        "config": [*Settings.model_fields, *Refine.model_fields, *KINDS],
         "commands": [*tables.KINDS, *figures.KINDS],
-        "formats": {name.split("/")[-1] for name in stored} - {"solver.max_steps"},
+        "formats": {name.split("/")[-1] for name in stored}
+        - {"solver.max_steps", "axis.initial_state"},
     }
     for page, names in listed.items():
         text = (DOCS / f"{page}.md").read_text()

@@ -13,7 +13,7 @@ app = Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Start with `lyapctl init bell`, then `lyapctl run bell.yaml`.\n\n"
+    epilog="Start with `lyapctl init ions`, then `lyapctl run ions.yaml`.\n\n"
     "Exit codes: 0 done, 1 failed, 2 bad input, 3 check not met, 130 interrupted.",
 )
 

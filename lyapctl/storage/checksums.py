@@ -16,7 +16,9 @@ import numpy as np
 
 ATTRIBUTE = "crc32"
 _BLOCK_BYTES = 2**23
-_HEAP_ITEM = struct.Struct("<H6xQ")  # the index and size of an item; a heap starts with its own size
+_HEAP_ITEM = struct.Struct(
+    "<H6xQ"
+)  # the index and size of an item; a heap starts with its own size
 
 
 class Damage(ValueError):

@@ -58,21 +58,13 @@ def parse_text(text: str, name: str) -> PulseFile:
 
 
 def _headerless(lines: list[str], name: str) -> PulseTable:
-    body = [
-        (index, line)
-        for index, line in enumerate(lines[:100])
-        if line.strip() and not _COMMENT.match(line)
-    ]
-    for index, line in body:
-        # Commas come last, since with any other delimiter they are decimal marks.
-        for delimiter in ";\t| ,":
-            cells = list(filter(None, _cells(line.replace("−", "-"), delimiter)))
-            if (
-                cells
-                and all(map(_NUMBER.fullmatch, cells))
-                and (len(cells) > 1 or delimiter == ",")
-                and not (delimiter == " " and cells[0].endswith(","))
-            ):
+    for index, line in enumerate(lines[:100]):
+        # Commas come last, since beside any other delimiter they are decimal marks.
+        for delimiter in () if _COMMENT.match(line) else ";\t| ,":
+            cells = _cells(line.replace("−", "-"), delimiter)
+            splits = delimiter == "," or (len(cells) > 1 and not cells[0].endswith(","))
+            mostly = 2 * sum(_has_number([cell]) for cell in cells) > len(cells)
+            if splits and (mostly or _has_number(cells[:1])):  # a title is neither
                 return _numbered(lines, index, delimiter, name)
     raise InputError(
         f"{name}: no header with t_start, t_end and the control names was found, nor rows of "
@@ -82,12 +74,9 @@ def _headerless(lines: list[str], name: str) -> PulseTable:
 
 def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseTable:
     above, rows = "\n".join(lines[:first]), _rows(lines, first, delimiter)
-    width = len(list(filter(None, rows[first + 1])))
-    if (
-        (heading := first and lines[first - 1].strip())
-        and not _COMMENT.match(heading)
-        and len(_cells(heading, delimiter)) == width > 1
-    ):
+    width = max(column for column, cell in enumerate(rows[first + 1], 1) if cell)
+    heading = lines[first - 1] if first and not _COMMENT.match(lines[first - 1]) else ""
+    if len(list(filter(None, _cells(heading, delimiter)))) == width > 1:
         raise InputError(
             f"{name}:{first}: no header with t_start and t_end, or t, was found in "
             f"{quoted(heading)}."
@@ -153,7 +142,7 @@ def _delimiter_under(header: _Header, lines: list[str]) -> str:
 
 def _fits(header: _Header, delimiter: str, lines: list[str]) -> bool:
     _, cells = next(_each_row(lines[: header.line + 50], header.line + 1, delimiter), (0, []))
-    return len(cells) == len(header.cells) and _has_number(cells[:1])
+    return len(cells) == len(header.cells) and _has_number(cells)
 
 
 def _rows(lines: list[str], first: int, delimiter: str) -> dict[int, list[str]]:

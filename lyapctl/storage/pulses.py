@@ -62,14 +62,15 @@ class PulseTable:
 
     def for_controls(self, names: Sequence[str], horizon: float | None, notes: list[str]) -> Pulse:
         timing, columns = self.values.shape[1] - len(names), self.values.shape[1]
-        if timing not in ((1,) if self.names else (0, 1, 2)) or not (timing or horizon):
+        if not self.names and (timing not in (0, 1, 2) or not (timing or horizon)):
             raise InputError(
                 f"has {columns} column{'s' * (columns > 1)} and no header with t_start and t_end, "
                 f"for the controls {', '.join(names)}. It needs a column of times and one for each "
                 "control; with no times, the config needs a horizon."
             )
         order, fields = _matched(self.names, names, notes), self.values[:, timing:]
-        if order is None and set(map(column_key, self.names)) & set(map(column_key, names)):
+        shared = set(map(column_key, self.names)) & set(map(column_key, names))
+        if self.names and order is None and (shared or timing != 1):
             raise InputError(
                 f"has the columns {', '.join(self.names)}, but the controls are {', '.join(names)}."
             )

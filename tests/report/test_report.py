@@ -14,7 +14,7 @@ import numpy as np
 import oracle
 import pytest
 from matplotlib.image import imread
-from support import DATA, CONFIGS, DATA, KET, MIXED, SPECTRUM, cli, example, write
+from support import CONFIGS, DATA, KET, MIXED, SPECTRUM, cli, example, write
 
 import lyapctl
 from lyapctl.physics.tilde import tilde_decomposition
@@ -136,7 +136,9 @@ def test_names_stay_text(results):
 
 @pytest.mark.parametrize("kind", tables.KINDS)
 def test_every_table_compiles(results, kind):
-    names = {"state": ["run", "failed", "designed"], "members": ["designed"]}.get(kind, ["grid", "traced"])
+    names = {"state": ["run", "failed", "designed"], "members": ["designed"]}.get(
+        kind, ["grid", "traced"]
+    )
     compile_latex(FORMATS["latex"](tables.make_table([results[name] for name in names], kind)))
 
 

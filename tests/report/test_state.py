@@ -89,7 +89,9 @@ def test_the_largest_final_populations_are_drawn():
 def test_results_show_themselves_in_a_notebook():
     result = run(KET, name="<b>")
     swept = lyapctl.sweep(KET | {"sweep": {"repeats": 3}})
-    assert f"&lt;b&gt;: {result.status}" in result._repr_html_() and "3 points" in swept._repr_html_()
+    assert (
+        f"&lt;b&gt;: {result.status}" in result._repr_html_() and "3 points" in swept._repr_html_()
+    )
     assert (
         isinstance(swept.figure(), Figure) and result.figure("fields")._repr_png_()[1:4] == b"PNG"
     )
