@@ -69,5 +69,5 @@ if __name__ == "__main__":
         gaps = over_seeds(mixed, 40, initial_state={"spectrum": spectrum}, bias="auto", horizon=100)
         report(f"Spectrum {spectrum}, bias, horizon 100", gaps, 1e-4)
     report("`table2.yaml`, 20 seeds", over_seeds(CONFIGS / "table2.yaml", 20))
-    for name in ("local_bell", "ghz", "transmons", "ame4", "ame5", "ame6", "ame4_qutrits"):
+    for name in ("local_bell", "ghz", "transmons"):
         report(f"`{name}.yaml`, 10 seeds", over_seeds(CONFIGS / f"{name}.yaml", 10))

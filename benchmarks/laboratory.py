@@ -18,6 +18,7 @@ from lyapctl.storage.pulses import Pulse
 CONFIGS = Path(__file__).parent.parent / "configs"
 SEEDS = range(10)
 RECORDS = {
+    **{f"`{name}`": (name, {}, SEEDS) for name in ("ame4", "ame5", "ame6", "ame4_qutrits")},
     "`ame7`": ("ame7", {}, SEEDS),
     "`ame8`": ("ame8", {}, SEEDS),
     "9 qubits, horizon 60": ("ame8", {"parameters.N": 9, "horizon": 60, "refine.attempts": 4}, [0]),

@@ -1,4 +1,5 @@
 # An absolutely maximally entangled state of four qutrits: every pair has purity 1/9.
+# These are true qutrits, so the note about a fourth level does not apply.
 parameters: {N: 4}
 dims: [3 for k=1..N]
 hamiltonians:   # a fixed chain, with one- and two-photon drives on single sites
@@ -8,5 +9,5 @@ hamiltonians:   # a fixed chain, with one- and two-photon drives on single sites
     y: 1j*adag(k)^p + h.c. for k=0..N-1 for p=1..2
 measure: mean_linear_entropy
 initial_state: "|0>^N"
-horizon: 12
+horizon: 6
 refine: true

@@ -5,5 +5,5 @@ hamiltonians:   # a fixed Ising chain, with drives on single sites
   controls: {x: X(k) for k=0..N-1, y: Y(k) for k=0..N-1}
 measure: mean_linear_entropy   # over all cuts of half the sites
 initial_state: "|0>^N"
-horizon: 10
+horizon: 8
 refine: true

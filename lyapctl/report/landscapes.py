@@ -14,6 +14,7 @@ from lyapctl.report.points import (
     grid_shape,
     measure_label,
     result_label,
+    shortfall,
     shown,
     sweeps_only,
 )
@@ -105,7 +106,7 @@ def heatmap(results: Sequence[Result]) -> Figure:
 
 
 def distribution(results: Sequence[Result]) -> Figure:
-    """The share of points within each gap of the bound or, with no bound, below each value."""
+    """The share of points within each gap of the bound or ceiling; with neither, below each value."""
     sweeps = sweeps_only(results, "distribution")
     quantity, title = _quantities(sweeps).popitem()
     figure, (axes,) = panels(1, 1, 3.0)
@@ -140,15 +141,17 @@ def _longest_axes(sweep: StoredSweep) -> list[str]:
 
 def _quantities(sweeps: list[StoredSweep]) -> dict[str, str]:
     quantities = {"final_entanglement": f"final {measure_label(sweeps)}"}
-    if any(np.isfinite(column(sweep, "gap")).any() for sweep in sweeps):
-        quantities["gap"] = "gap to the bound"
+    if any(np.isfinite(shortfall(sweep)).any() for sweep in sweeps):
+        quantities["gap"] = "gap to the bound or ceiling"
     return quantities
 
 
 def _arranged(sweep: StoredSweep, keys: list[str], quantity: str) -> Array:
     """A quantity over the grid, with these axes first."""
-    values = column(sweep, quantity).reshape(grid_shape(sweep))
-    values = np.maximum(values, _LEAST_GAP) if quantity == "gap" else values
+    values = (
+        np.maximum(shortfall(sweep), _LEAST_GAP) if quantity == "gap" else column(sweep, quantity)
+    )
+    values = values.reshape(grid_shape(sweep))
     return np.moveaxis(values, [list(sweep.axes).index(key) for key in keys], range(len(keys)))
 
 

@@ -1,31 +1,98 @@
-"""The rows of the `state` table: what state a run has made."""
+"""The tables of what a run has made: its final state, and each member of its ensemble."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from lyapctl.arrays import Complexes
+from lyapctl.errors import InputError
 from lyapctl.physics import portrait
 from lyapctl.physics.parts import Part
 from lyapctl.physics.terms import basis_labels
 from lyapctl.physics.tilde import tilde_decomposition
+from lyapctl.report.formats import Column, Table
+from lyapctl.report.labels import Row, labelled_rows, titled
+from lyapctl.report.points import column, measure_label, result_label
 from lyapctl.storage.hdf5 import Header
+from lyapctl.storage.results import Result
+from lyapctl.storage.runs import StoredRun
+from lyapctl.storage.sweeps import StoredSweep
 
-Row = dict[str, Any]
+_MOST_POINTS = 64
 _MOST_AMPLITUDES, _ALL_CUTS_UP_TO, _LARGEST_MATRIX = 8, 5, 1024
-NOTES = [
+_NOTES = [
     "Sites that the measure does not read are traced out. The amplitudes of a mixed state are "
     "those of its leading eigenvector. Phases are in radians, relative to the first amplitude."
 ]
-ROTATIONS = (
+_ROTATIONS = (
     "A rotation by θ about σ is exp(−iθσ/2), on levels 0 and 1. Apply the three in their order; "
     "the other site needs none. Leakage counts against the fidelity."
 )
 
 
-def rows_on(state: Complexes, header: Header) -> Iterator[Row]:
+def state(results: Sequence[Result]) -> Table:
+    """What state each run or point has"""
+    labels, points = labelled_rows(results)
+    finals = [
+        (each, final)
+        for each in results
+        for final in column(each, "final_state", slice(_MOST_POINTS))
+    ]
+    if len(points) > _MOST_POINTS:
+        raise InputError(
+            f"--kind state takes up to {_MOST_POINTS} points, not {len(points):,}. Rerun the one "
+            "that you want."
+        )
+    rows = []
+    for point, (result, final) in zip(points, finals, strict=True):
+        if isinstance(result, StoredSweep) and (
+            len(final) != math.prod(result.dims)
+            or any(key.startswith(("dims", "measure")) for key in result.axes)
+        ):
+            raise InputError(
+                f"{result.output}: --kind state needs points with the same sites and measure."
+            )
+        found = (
+            [{"quantity": "no final state"}] if np.isnan(final).any() else _rows_on(final, result)
+        )
+        rows += [point | row for row in found]
+    columns = [
+        Column("quantity"),
+        Column("of"),
+        Column("value", style=".9f"),
+        Column("phase", style="+.6f"),
+    ]
+    notes = _NOTES + [_ROTATIONS] * any(row["quantity"] == "fidelity" for row in rows)
+    return titled("Final state", results, labels * (len(points) > 1) + columns, rows, notes)
+
+
+def members(results: Sequence[Result]) -> Table:
+    """What each member of an ensemble reaches by itself."""
+    keys, rows = ("member", "weight", "final_entanglement"), []
+    for result in results:
+        if not has_members(result):
+            raise InputError(f"{result.output}: --kind members needs a run with an ensemble.")
+        values = zip(*(result.details[f"ensemble/{key}"] for key in keys), strict=True)
+        rows += [
+            {"name": result_label(result, results), **dict(zip(keys, each, strict=True))}
+            for each in values
+        ]
+    columns = [
+        Column("member"),
+        Column("weight", style=".4g"),
+        Column("final_entanglement", measure_label(results), ".9f"),
+    ]
+    return titled("Members", results, [Column("name")] * (len(results) > 1) + columns, rows, [])
+
+
+def has_members(result: Result) -> TypeGuard[StoredRun]:
+    return isinstance(result, StoredRun) and "ensemble/member" in result.details
+
+
+def _rows_on(state: Complexes, header: Header) -> Iterator[Row]:
     sites, levels, _ = header.reading
     kept = Part.of(header.dims, sites)
     dims, own = kept.levels, state

@@ -12,8 +12,9 @@ from lyapctl.errors import InputError
 from lyapctl.report.designs import was_refined
 from lyapctl.report.figures import render, suitable_kind
 from lyapctl.report.fragility import stress_table
+from lyapctl.report.made import has_members
 from lyapctl.report.summary import run_text, sweep_text
-from lyapctl.report.tables import has_members, make_table
+from lyapctl.report.tables import make_table
 from lyapctl.storage.files import write_file
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun, Stress

@@ -36,6 +36,19 @@ def column(result: Result, name: str, rows: slice = slice(None)) -> Array:
     return np.array([(own | result.figures)[name]])
 
 
+def shortfall(result: Result) -> Array:
+    """The gap or, where no bound is known, the distance below the ceiling."""
+    gaps, stored = (
+        column(result, "gap"),
+        result.columns if isinstance(result, StoredSweep) else result.figures,
+    )
+    if "ceiling" not in stored:  # a file of format 1
+        return gaps
+    return np.where(
+        np.isnan(gaps), column(result, "ceiling") - column(result, "final_entanglement"), gaps
+    )
+
+
 def point_count(result: Result) -> int:
     return 1 if isinstance(result, StoredRun) else result.points
 

@@ -1,25 +1,23 @@
 """The kinds of table."""
 
-import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 
-from lyapctl import limits
-from lyapctl.errors import InputError, choose
+from lyapctl.errors import choose
 from lyapctl.physics.states import BELL_FIDELITY, as_density_matrices
 from lyapctl.physics.tilde import tilde_decomposition
 from lyapctl.report import made
 from lyapctl.report.formats import Column, Table
+from lyapctl.report.labels import Row, axis_columns, labelled_rows, titled
 from lyapctl.report.points import (
     axis_values,
     column,
     grid_shape,
     measure_label,
     nearest_bell,
-    point_count,
     result_label,
     shown,
     sweeps_only,
@@ -30,7 +28,6 @@ from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
 from lyapctl.storage.sweeps import StoredSweep
 
-Row = dict[str, Any]
 _MOST_CELLS, _MOST_BINS = 64, 25
 _GAP = Column("gap", style=".1e")
 _EFFORT = [
@@ -49,7 +46,7 @@ def summary(results: Sequence[Result]) -> Table:
     reached = Column("final_entanglement", measure_label(results), ".9f")
     columns = [Column("status"), reached, Column("bound", style=".9f"), _GAP, *_EFFORT]
     columns.append(Column("seed", style="d"))
-    labels, rows = _labelled_rows(results)
+    labels, rows = labelled_rows(results)
     for each in (*columns, *_OCCASIONAL):
         values = np.concatenate([column(result, each.key) for result in results])
         if each in _OCCASIONAL and not np.isnan(values).all():
@@ -60,13 +57,13 @@ def summary(results: Sequence[Result]) -> Table:
         for run in results
         if isinstance(run, StoredRun) and run.reason
     ]
-    return _table("Summary", results, labels + columns, rows, notes)
+    return titled("Summary", results, labels + columns, rows, notes)
 
 
 def statistics(results: Sequence[Result]) -> Table:
     """One row for each combination of axis values or, if those are many, for each axis's own."""
     sweeps = sweeps_only(results, "statistics")
-    labels = [Column("name")] * (len(sweeps) > 1) + _axis_columns(sweeps)
+    labels = [Column("name")] * (len(sweeps) > 1) + axis_columns(sweeps)
     columns = [
         Column("points", style=",d"),
         Column("converged", style=".1%"),
@@ -83,12 +80,12 @@ def statistics(results: Sequence[Result]) -> Table:
         for row in _statistics(sweep)
     ]
     note = "The last three columns are medians; the time is over the points that reached the goal."
-    return _table("Statistics", sweeps, labels + columns, rows, [note])
+    return titled("Statistics", sweeps, labels + columns, rows, [note])
 
 
 def bell(results: Sequence[Result]) -> Table:
     """The Bell state, if any, in which each point ends."""
-    labels, rows = _labelled_rows(results)
+    labels, rows = labelled_rows(results)
     found = [nearest_bell(two_qubit_states(each, "final_state", "--kind bell")) for each in results]
     _fill(rows, "final_state", np.concatenate([names for names, _ in found]))
     _fill(rows, "infidelity", 1 - np.concatenate([fidelities for _, fidelities in found]))
@@ -99,7 +96,7 @@ def bell(results: Sequence[Result]) -> Table:
         _GAP,
     ]
     note = f"The fidelity is with the nearest Bell state, which is named from {BELL_FIDELITY}."
-    return _table("Final Bell states", results, labels + columns, rows, [note])
+    return titled("Final Bell states", results, labels + columns, rows, [note])
 
 
 def tilde(results: Sequence[Result]) -> Table:
@@ -108,7 +105,7 @@ def tilde(results: Sequence[Result]) -> Table:
     starts = column(first, "initial_state")
     beside = [each for each in rest if np.array_equal(column(each, "initial_state"), starts)]
     below = [first, *(each for each in rest if each not in beside)]
-    labels, rows = _labelled_rows(below)
+    labels, rows = labelled_rows(below)
     labels = [each for each in labels if not each.key.startswith("initial_state")]
     for row, found in zip(
         rows, (each for result in below for each in _decomposed(result)), strict=True
@@ -140,75 +137,14 @@ def tilde(results: Sequence[Result]) -> Table:
         notes.append(f"({number}) is {other.name}, from the same starts.")
         for row, found in zip(rows, _decomposed(other), strict=False):
             row |= {f"Ec_{number}": found.get("Ec"), f"gap_{number}": found.get("gap")}
-    return _table("Tilde decompositions", results, labels + columns, rows, notes)
-
-
-def state(results: Sequence[Result]) -> Table:
-    """What state each run or point has made."""
-    labels, points = _labelled_rows(results)
-    finals = [
-        (each, final)
-        for each in results
-        for final in column(each, "final_state", slice(_MOST_CELLS))
-    ]
-    if len(points) > _MOST_CELLS:
-        raise InputError(
-            f"--kind state takes up to {_MOST_CELLS} points, not {len(points):,}. Rerun the one "
-            "that you want."
-        )
-    rows = []
-    for point, (result, final) in zip(points, finals, strict=True):
-        if isinstance(result, StoredSweep) and (
-            len(final) != math.prod(result.dims)
-            or any(key.startswith(("dims", "measure")) for key in result.axes)
-        ):
-            raise InputError(
-                f"{result.output}: --kind state needs points with the same sites and measure."
-            )
-        found = (
-            [{"quantity": "no final state"}]
-            if np.isnan(final).any()
-            else made.rows_on(final, result)
-        )
-        rows += [point | row for row in found]
-    columns = [
-        Column("quantity"),
-        Column("of"),
-        Column("value", style=".9f"),
-        Column("phase", style="+.6f"),
-    ]
-    notes = made.NOTES + [made.ROTATIONS] * any(row["quantity"] == "fidelity" for row in rows)
-    return _table("Final state", results, labels * (len(points) > 1) + columns, rows, notes)
-
-
-def members(results: Sequence[Result]) -> Table:
-    """What each member of an ensemble reaches by itself."""
-    keys, rows = ("member", "weight", "final_entanglement"), []
-    for result in results:
-        if not has_members(result):
-            raise InputError(f"{result.output}: --kind members needs a run with an ensemble.")
-        values = zip(*(result.details[f"ensemble/{key}"] for key in keys), strict=True)
-        rows += [
-            {"name": result_label(result, results), **dict(zip(keys, each, strict=True))}
-            for each in values
-        ]
-    columns = [
-        Column("member"),
-        Column("weight", style=".4g"),
-        Column("final_entanglement", measure_label(results), ".9f"),
-    ]
-    return _table("Members", results, [Column("name")] * (len(results) > 1) + columns, rows, [])
-
-
-def has_members(result: Result) -> TypeGuard[StoredRun]:
-    return isinstance(result, StoredRun) and "ensemble/member" in result.details
+    return titled("Tilde decompositions", results, labels + columns, rows, notes)
 
 
 KINDS: dict[str, Callable[[Sequence[Result]], Table]] = {
     "summary": summary,
     "statistics": statistics,
-    "state": state,
-    "members": members,
+    "state": made.state,
+    "members": made.members,
     "tilde": tilde,
     "bell": bell,
 }
@@ -228,36 +164,6 @@ def _suitable(results: Sequence[Result]) -> str:
         )
         return "tilde" if of_spectra else "summary"
     return "statistics"
-
-
-def _table(
-    title: str, results: Sequence[Result], columns: list[Column], rows: list[Row], notes: list[str]
-) -> Table:
-    names = ", ".join(dict.fromkeys(result.name for result in results))
-    descriptions = dict.fromkeys(" ".join(result.description.split()) for result in results)
-    return Table(f"{title}: {names}", columns, rows, [*filter(None, descriptions), *notes])
-
-
-def _axis_columns(results: Sequence[Result]) -> list[Column]:
-    return [
-        *map(Column, dict.fromkeys(key for result in results for key in axis_values(result, 0)))
-    ]
-
-
-def _labelled_rows(results: Sequence[Result]) -> tuple[list[Column], list[Row]]:
-    """A row for every point, with the columns that tell the points apart."""
-    if (points := sum(map(point_count, results))) > limits.TABLE_ROWS:
-        raise InputError(
-            f"a table of {points:,} points passes the limit of {limits.TABLE_ROWS:,} rows. "
-            "Use --kind statistics, or read the file with lyapctl.load_result."
-        )
-    rows = [
-        {"name": result_label(result, results)} | axis_values(result, point)
-        for result in results
-        for point in range(point_count(result))
-    ]
-    axes = [each for each in _axis_columns(results) if each.key != "seed"]
-    return [Column("name")] * (len(results) > 1 or not axes) + axes, rows
 
 
 def _fill(rows: list[Row], key: str, values: Any) -> None:
