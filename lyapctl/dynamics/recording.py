@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from lyapctl.compiled.algebra import copy
 from lyapctl.compiled.lanes import Mask, Real, kernel
 from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.queue import Seats, store
@@ -41,12 +42,15 @@ def record(
     """Store `state` as sample number `sample` of each lane that is `due`."""
     given, other = (data.lab, data.steered) if data.in_laboratory else (data.steered, data.lab)
     data.readings[TRACE] = data.factoring(state, given)
-    turn_to(data.frame, time)
-    rotate(data.frame, given, other, not data.in_laboratory)
-    data.readings[ENTANGLEMENT] = data.measure(data.lab, data.gradient, False)[0]
-    data.readings[OBJECTIVE] = data.readings[ENTANGLEMENT]
     if data.rotating:
-        data.readings[OBJECTIVE] = data.measure(data.steered, data.gradient, False)[0]
+        turn_to(data.frame, time)
+        rotate(data.frame, given, other, not data.in_laboratory)
+    else:
+        copy(given.flat, other.flat)
+    objective = data.readings[ENTANGLEMENT] = data.measure(data.lab, data.gradient, False)[0]
+    if data.rotating:
+        objective = data.measure(data.steered, data.gradient, False)[0]
+    data.readings[OBJECTIVE] = objective
 
     store(data.seats, due, data.lab.flat, sample, data.samples.factors)
     store(data.seats, due, fields, sample, data.samples.controls)

@@ -11,6 +11,7 @@ from lyapctl import limits
 from lyapctl.arrays import Complexes
 from lyapctl.config.initial import GivenState, Thermal, as_expression
 from lyapctl.config.model import Settings
+from lyapctl.config.parameters import Used, used
 from lyapctl.dynamics.problem import System
 from lyapctl.errors import InputError, under
 from lyapctl.expressions.kets import ket
@@ -42,7 +43,12 @@ def preparation_of(settings: Settings, dims: Dims, system: System, notes: list[s
         if given == "random_bell_weights":
             _need_two_qubits(given, dims)
             return states.random_bell_weights()
-        return states.fixed_ket(_normalised(ket(as_expression(given), dims, settings.parameters)))
+        return _written_ket(as_expression(given), dims, used(settings.parameters, [given]))
+
+
+@lru_cache(maxsize=64)
+def _written_ket(text: str, dims: Dims, parameters: Used) -> Preparation:
+    return states.fixed_ket(_normalised(ket(text, dims, dict(parameters))))
 
 
 @lru_cache(maxsize=8)

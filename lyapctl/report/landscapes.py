@@ -106,7 +106,7 @@ def heatmap(results: Sequence[Result]) -> Figure:
 
 
 def distribution(results: Sequence[Result]) -> Figure:
-    """The share of points within each gap of the bound or ceiling; with neither, below each value."""
+    """The share of points within each gap; or, in a file with no gaps, below each value."""
     sweeps = sweeps_only(results, "distribution")
     quantity, title = _quantities(sweeps).popitem()
     figure, (axes,) = panels(1, 1, 3.0)
