@@ -23,7 +23,7 @@ from lyapctl.physics.parts import Part, describe
 from lyapctl.problems.system import build_operator
 
 
-class Setting(NamedTuple):
+class Context(NamedTuple):
     """What a kind of measure may need besides its space."""
 
     part: Part  # of the register, which that space is
@@ -43,7 +43,7 @@ def measure_of(config: kinds.MeasureConfig, space: Space, parameters: Used) -> M
             f"reads a mixed state of rank {square.columns:,}; the limit is "
             f"{limits.NOISY_DIMENSION}. Name fewer sites or levels."
         )
-    measure = of_kind(config, square, Setting(part, dict(parameters)))
+    measure = of_kind(config, square, Context(part, dict(parameters)))
     measure = SqueezedMeasure(block, measure) if wide else measure
     return measure if block == space else PartialMeasure(space, part, measure)
 
@@ -60,61 +60,61 @@ def _part(config: kinds.MeasureConfig, dims: Cut) -> Part:
 
 
 @singledispatch
-def of_kind(config: kinds.MeasureConfig, space: Space, setting: Setting) -> Measure:
+def of_kind(config: kinds.MeasureConfig, space: Space, context: Context) -> Measure:
     """The measure of a whole space. Each kind registers its own."""
     raise NotImplementedError(config.kind)
 
 
 @of_kind.register
-def _concurrence(config: kinds.Concurrence, space: Space, setting: Setting) -> Measure:
-    cut = _side(config, setting.part)
+def _concurrence(config: kinds.Concurrence, space: Space, context: Context) -> Measure:
+    cut = _side(config, context.part)
     if space.mixed and space.dims == (2, 2):
         return wootters.Concurrence(space)
     return purity.concurrence(need_kets(config, space), cut)
 
 
 @of_kind.register
-def _entropy(config: kinds.Entropy, space: Space, setting: Setting) -> Measure:
-    return _of_profile(config, space, setting.part, profiles.entropy())
+def _entropy(config: kinds.Entropy, space: Space, context: Context) -> Measure:
+    return _of_profile(config, space, context.part, profiles.entropy())
 
 
 @of_kind.register
-def _renyi(config: kinds.Renyi, space: Space, setting: Setting) -> Measure:
-    return _of_profile(config, space, setting.part, profiles.renyi(config.alpha))
+def _renyi(config: kinds.Renyi, space: Space, context: Context) -> Measure:
+    return _of_profile(config, space, context.part, profiles.renyi(config.alpha))
 
 
 @of_kind.register
-def _custom(config: kinds.Custom, space: Space, setting: Setting) -> Measure:
+def _custom(config: kinds.Custom, space: Space, context: Context) -> Measure:
     for key, text in (("G", config.G), ("f", config.f)):
         with under(key):
-            steps_of(curve(text, setting.parameters))
-    profile = Profile(curve(config.G, setting.parameters), curve(config.f, setting.parameters))
-    profiles.check_conditions(profile, space.schmidt_rank(_side(config, setting.part)))
-    return _of_profile(config, space, setting.part, profile)
+            steps_of(curve(text, context.parameters))
+    profile = Profile(curve(config.G, context.parameters), curve(config.f, context.parameters))
+    profiles.check_conditions(profile, space.schmidt_rank(_side(config, context.part)))
+    return _of_profile(config, space, context.part, profile)
 
 
 @of_kind.register
-def _negativity(config: kinds.Negativity, space: Space, setting: Setting) -> Measure:
+def _negativity(config: kinds.Negativity, space: Space, context: Context) -> Measure:
     if space.mixed and space.dimension > limits.NOISY_DIMENSION:
         raise InputError(
             f"negativity reads a mixed state of dimension {space.dimension:,}; the limit is "
             f"{limits.NOISY_DIMENSION}. Name fewer sites or levels."
         )
-    return negativity.negativity(space, _side(config, setting.part))
+    return negativity.negativity(space, _side(config, context.part))
 
 
 @of_kind.register
-def _generalized(config: kinds.GeneralizedConcurrence, space: Space, setting: Setting) -> Measure:
+def _generalized(config: kinds.GeneralizedConcurrence, space: Space, context: Context) -> Measure:
     return purity.generalized_concurrence(need_kets(config, space))
 
 
 @of_kind.register
-def _gme(config: kinds.GmeConcurrence, space: Space, setting: Setting) -> Measure:
+def _gme(config: kinds.GmeConcurrence, space: Space, context: Context) -> Measure:
     return purity.gme_concurrence(need_kets(config, space))
 
 
 @of_kind.register
-def _linear_entropy(config: kinds.MeanLinearEntropy, space: Space, setting: Setting) -> Measure:
+def _linear_entropy(config: kinds.MeanLinearEntropy, space: Space, context: Context) -> Measure:
     half = len(space.dims) // 2
     if (config.cut_size or half) > half:
         raise InputError(f"can be at most {half}, which is half the sites.", ("cut_size",))
@@ -122,11 +122,11 @@ def _linear_entropy(config: kinds.MeanLinearEntropy, space: Space, setting: Sett
 
 
 @of_kind.register
-def _fisher(config: kinds.FisherInformation, space: Space, setting: Setting) -> Measure:
+def _fisher(config: kinds.FisherInformation, space: Space, context: Context) -> Measure:
     if config.generator is not None:
         with under("generator"):
-            whole = build_operator(config.generator, setting.part.dims, setting.parameters).matrix
-            measure = fisher.of_generator(space, _within(whole, setting.part))
+            whole = build_operator(config.generator, context.part.dims, context.parameters).matrix
+            measure = fisher.of_generator(space, _within(whole, context.part))
             if not measure.unit:
                 raise InputError("has a single eigenvalue, so no state is sensitive to it.")
         return measure
