@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lyapctl.config.loader import config_from_text, settings_of
+from lyapctl.config.loader import settings_of
 from lyapctl.errors import InputError
 from lyapctl.problems.system import jump_operators, system_of
 from lyapctl.report.summary import run_text, sweep_text
+from lyapctl.runs.replays import config_of
 from lyapctl.storage.runs import StoredRun
 from lyapctl.storage.sweeps import StoredSweep
 
@@ -57,7 +58,7 @@ class RunResult(StoredRun, _Shown):
         """The system with its fields, as QuTiP objects. Continuous fields follow their samples."""
         import qutip
 
-        settings, dims = settings_of(config_from_text(self.config)), list(self.dims)
+        settings, dims = settings_of(config_of(self)), list(self.dims)
         if self.status == "failed":
             raise InputError(f"{self.name}: this run failed, so it has no whole pulse.")
         if settings.ensemble:
@@ -69,9 +70,12 @@ class RunResult(StoredRun, _Shown):
         def converted(array: Any) -> Any:
             return qutip.Qobj(array, dims=[dims, dims if array.ndim == 2 else [1] * len(dims)])
 
-        drift, *controls = map(
-            converted, system_of(settings, self.dims, []).hamiltonians.matrices()
-        )
+        def sparse(matrices: list[Any]) -> list[Any]:
+            return [
+                converted(each).to("csr") for each in matrices
+            ]  # which QuTiP's solvers need to be quick
+
+        drift, *controls = sparse(system_of(settings, self.dims, []).hamiltonians.matrices())
         times, fields, order = self.time, self.controls, 3
         if self.pulse:
             amplitudes = self.pulse.amplitudes
@@ -82,7 +86,7 @@ class RunResult(StoredRun, _Shown):
             hamiltonian=qutip.QobjEvo([drift, *terms], tlist=times, order=order),
             initial_state=converted(self.state[0]),
             final_state=converted(self.state[-1]),
-            c_ops=list(map(converted, jumps)),
+            c_ops=sparse(jumps),
         )
 
 

@@ -174,4 +174,4 @@ class Ensemble(Axes):
 def label_of(value: Any, index: int) -> str:
     text = value if isinstance(value, str) else dump_yaml([value], inline=True).strip()[1:-1]
     text = text[1:-1].removeprefix("kind: ") if isinstance(value, dict) else text
-    return text if len(text) <= _LONGEST_LABEL else f"#{index}"
+    return text if len(text) <= _LONGEST_LABEL and not text.startswith("csv:") else f"#{index}"

@@ -256,9 +256,6 @@ OrNone = BeforeValidator(lambda given: None if is_none(given) else given)
 Real = Annotated[float, *custom(read_any_real, NUMBER_SCHEMA)]
 Positive = Annotated[float, *custom(read_positive, NUMBER_SCHEMA)]
 NonNegative = Annotated[float, *custom(real("0 or more", lambda x: x >= 0), NUMBER_SCHEMA)]
-PositivePerControl = Annotated[
-    float | tuple[float, ...], *custom(one_or_more(read_positive), NUMBER_OR_LIST)
-]
 RealPerControl = Annotated[
     float | tuple[float, ...], *custom(one_or_more(read_any_real), NUMBER_OR_LIST)
 ]

@@ -33,7 +33,8 @@ def _read_factor(given: Any, info: ValidationInfo) -> str | Thermal:
     if isinstance(given, dict):
         return Thermal.read(given, info)
     text = fields.read_string(given).strip()
-    text = f"|{text}>" if re.fullmatch("[0-9]+|[+-]", text) else text
+    is_level = re.fullmatch("[0-9]+|[+-]", text) or text in fields.parameters_of(info)
+    text = f"|{text}>" if is_level else text
     parse(text, fields.parameters_of(info))
     return text
 

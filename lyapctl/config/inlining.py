@@ -31,22 +31,14 @@ def with_files(value: Any, folder: Path, key: Key = ()) -> Any:
     return _from_text(str(value), folder, key) if isinstance(value, str | Path) else value
 
 
-def with_arrays(tree: dict[str, Any]) -> dict[str, Any]:
-    """The tree with arrays for QuTiP and SciPy objects, and the `dims` that they must agree on."""
-    found = [each.dims[0] for each in values_in(tree) if _is_qutip(each)]
+def with_arrays(tree: dict[str, Any]) -> tuple[dict[str, Any], list[tuple[int, ...]]]:
+    """The tree with arrays for QuTiP and SciPy objects, and the dims that the former have."""
     converted: dict[str, Any] = _converted(tree, ())
-    if not (found := [tuple(dims) for dims in found if len(dims) > 1]):
-        return converted
-    given = tree.get("dims", list(found[0]))
-    if other := {str([*dims]) for dims in found} - {_as_written(given)}:
-        raise InputError(
-            f"is {_as_written(given)}, but a QuTiP object has {other.pop()}.", ("dims",)
-        )
-    return converted | {"dims": given}
-
-
-def _as_written(dims: Any) -> str:
-    return f"[{', '.join(map(str, np.ravel(dims)))}]"
+    found = [tuple(each.dims[0]) for each in values_in(tree) if _is_qutip(each)]
+    found = [dims for dims in found if len(dims) > 1]
+    if found and tree.get("dims") is None:
+        converted["dims"] = list(found[0])
+    return converted, found
 
 
 def _converted(value: Any, key: Key) -> Any:

@@ -13,7 +13,7 @@ from lyapctl.config import fields, trees
 from lyapctl.config.document import Origin, dump_yaml, parse_yaml
 from lyapctl.config.inlining import with_arrays, with_files
 from lyapctl.config.model import Settings
-from lyapctl.config.overrides import overridden
+from lyapctl.config.overrides import overridden, pinned
 from lyapctl.config.parameters import read_parameters
 from lyapctl.errors import InputError, dotted, under
 from lyapctl.expressions.syntax import parse
@@ -116,7 +116,9 @@ def without_sweep(config: Config) -> Config:
 
 def varied(config: Config, values: Mapping[trees.Path, Any]) -> Settings:
     """The settings at one combination of a sweep's axis values."""
-    return _checked(trees.edited(config._tree | {"sweep": None}, values))
+    return _checked(
+        pinned(trees.edited(config._tree | {"sweep": None}, values), "ensemble", values)
+    )
 
 
 def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] | None) -> Config:
@@ -130,8 +132,13 @@ def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] 
     origin = replace(origin, overridden=(*origin.overridden, *changes))
     with origin.locating():
         changes = {key: with_files(value, Path(), key) for key, value in changes.items()}
-        tree = with_arrays(overridden(tree, changes))
-        return Config(_checked(tree), tree, origin)
+        tree, of_objects = with_arrays(overridden(tree, changes))
+        settings = _checked(tree)
+        for dims in set(of_objects) - {settings.dims}:
+            raise InputError(
+                f"is {list(settings.dims or ())}, but a QuTiP object has {[*dims]}.", ("dims",)
+            )
+        return Config(settings, tree, origin)
 
 
 def _checked(tree: dict[str, Any]) -> Settings:

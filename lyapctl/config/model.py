@@ -16,7 +16,6 @@ from lyapctl.config.fields import (
     NonNegative,
     OrNone,
     Positive,
-    PositivePerControl,
     RealPerControl,
     Section,
     Site,
@@ -123,7 +122,7 @@ class Settings(Section):
     max_gap: Positive = 1e-6
     stop_early: Flag = False
     solver: Solver = Field(default_factory=Solver)
-    max_amplitude: Annotated[PositivePerControl | None, OrNone] = None
+    max_amplitude: Annotated[RealPerControl | None, OrNone] = None
     min_amplitude: Annotated[RealPerControl | None, OrNone] = None
     max_modulus: Annotated[tuple[Modulus, ...] | None, OrNone] = None
     slot: Annotated[Positive | None, OrNone] = None

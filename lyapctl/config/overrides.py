@@ -37,7 +37,7 @@ def overridden(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, A
     for section in _AXES:
         if not isinstance(tree.get(section), dict):
             continue
-        tree = _pinned(tree, section, changes)
+        tree = pinned(tree, section, changes)
         for name, value in _stand_ins(tree, section).items():
             key = trees.split_key(name)
             places[key] = (section, "over", name)
@@ -49,9 +49,11 @@ def overridden(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, A
     return tree
 
 
-def _pinned(tree: dict[str, Any], section: str, changes: Mapping[Path, Any]) -> dict[str, Any]:
+def pinned(tree: dict[str, Any], section: str, changes: Mapping[Path, Any]) -> dict[str, Any]:
     """Setting a key takes it off the axes. An ensemble with no axis left is no ensemble."""
-    if not isinstance(over := tree[section].get("over"), dict):
+    if not isinstance(tree.get(section), dict) or not isinstance(
+        over := tree[section].get("over"), dict
+    ):
         return tree
     free = {name: axis for name, axis in over.items() if trees.split_key(name) not in changes}
     if section == "ensemble" and over and not free:

@@ -76,6 +76,7 @@ class _Round:
         self._lock = threading.Lock()
 
     def run(self) -> list[Attempt]:
+        self._designer.watch.told = self._designer.watch.told or Report("Finding a start")
         workers = min(self._designer.workers, self._designer.refinement.attempts)
         helpers = [threading.Timer(_HEAD_START, self._work) for _ in range(workers - 1)]
         with one_blas_thread():
@@ -101,7 +102,7 @@ class _Round:
 
     def _attempt(self, number: int) -> None:
         designer, options = self._designer, self._designer.refinement
-        fields, feedback, kicked = options.start, None, False
+        fields, feedback, kicked = options.start.amplitudes if options.start else None, None, False
         if number or fields is None:
             feedback = designer.starts.feedback(number, self._edges)
             fields, kicked = designer.starts.fields(feedback, designer.watch)

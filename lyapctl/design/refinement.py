@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lyapctl.arrays import Reals
 from lyapctl.design.costs import Cost
 from lyapctl.design.shapes import Shape
 from lyapctl.dynamics.problem import Feedback, Playback
@@ -15,7 +14,7 @@ class Refinement:
     costs: tuple[Cost, ...]
     max_iterations: int  # of each attempt
     attempts: int
-    start: Reals | None  # fields for the first attempt, in place of feedback's
+    start: Playback | None  # for the first attempt, in place of feedback's
     shortest: bool
     thrifty: bool  # stop well inside max_gap, or when progress is slow; else go on to rounding
 

@@ -15,10 +15,13 @@ _IDLE = 1e-3  # radians: if all that is limited turns less, the unlimited fields
 
 def shortest(designer: Designer, edges: Reals) -> Refined:
     """Squeeze a converged pulse until it fails, then see whether fresh starts can go shorter."""
-    attempts, watch = designer.refinement.attempts, designer.watch
-    tried, first = designer.attempts(edges), attempts
-    for share in (1 / 2, 1 / 4, 1 / 8) * designer.problem.noisy:  # noise can make it too long
-        if tried and not best_of(tried).climb.converged:
+    attempts, start, watch = designer.refinement.attempts, designer.refinement.start, designer.watch
+    # A given start is tried at its own length first; and noise can make the horizon too long.
+    shares = [start.edges[-1] / edges[-1]] if start and start.edges[-1] < edges[-1] else []
+    tried: list[Attempt] = []
+    first = 0
+    for share in [*shares, 1, *(1 / 2, 1 / 4, 1 / 8) * designer.problem.noisy]:
+        if not (tried and best_of(tried).climb.converged):
             tried += designer.attempts(share * edges, first)
             first += attempts
     if not tried:

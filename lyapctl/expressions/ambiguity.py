@@ -60,13 +60,24 @@ def _check_exponent(
     natural = base.text == "e" and "e" not in taken
     fraction = symbol == "/" and right.kind == "number" and base.numeric
     imaginary = bare in {"i", "j", "1i", "1j", "I"} - taken
-    if imaginary or (natural and not symbol) or (fraction and bare == "1"):
+    root = fraction and bare == "1" and base.text != "10"
+    if imaginary or (natural and not symbol) or root:
         rest = f"{symbol or '*'}{_as_written(right)}"
         head = f"{_as_written(base)}^({exponent.text}"
         raise _refusal(written, f"{head}{rest} ...) for the whole exponent", f"{head}){rest}")
-    if natural or (fraction and bare in ("3", "5") and right.text == "2"):
+    if natural or (fraction and bare in ("1", "3", "5") and right.text == "2"):
         return f"In {quoted(written)}, the exponent was read as {exponent.text} alone."
     return ""
+
+
+def check_subscript(site: Node, rest: str) -> None:
+    """`rest` is the text straight after a transition's site, as in |1><1|_k+1."""
+    tail = re.match(r"[-+][0-9]+(?![\w.*(|])" if site.kind == "name" else "[b-mo-z]\\b", rest)
+    if tail and not site.bracketed:
+        written = f"_{site.text}{tail[0]}"
+        raise _refusal(
+            written, f"_({written[1:]}) for the site", f"_{site.text} {tail[0]} with a space"
+        )
 
 
 def check_line_break(before: list[Node], after: list[Node]) -> str:

@@ -58,6 +58,9 @@ class _Expander:
         if node.kind in ("site", "transition"):
             numbers = (self.whole(part, bound, 0, node) for part in node.parts)
             return node._replace(parts=tuple(map(whole_number, numbers)))
+        if node.kind == "levels":
+            levels = [str(self.whole(each, bound, 0, node)) for each in node.parts]
+            return Node("ket", f"|{','.join(levels)},>")
         parts = tuple(self.expand(part, bound) for part in node.parts)
         if node.kind == "power" and any(is_ket(each, self.parameters) for each in walk(parts[0])):
             return self.repeated(node, parts[0], self.whole(parts[1], {}, 0, node))

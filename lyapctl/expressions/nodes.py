@@ -19,6 +19,7 @@ class Node(NamedTuple):
     | kind | parts | symbols |
     |---|---|---|
     | number, name, ket, hc | | |
+    | levels | of a ket such as \\|N,0> | |
     | site | the site | the operator's name |
     | transition | the two levels, and the site | |
     | sum, product | the terms or factors | what stands before each; "" if side by side |

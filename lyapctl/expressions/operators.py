@@ -36,7 +36,7 @@ def operator(
     scales = set(_roles_of_i(tree, False)) if "I" in names_in(text) else set()
     if "I" in parameters and False in scales:
         raise algebra.hidden("I", "the identity")
-    if "I" in parameters or True not in scales:
+    if "I" in parameters or True not in scales or any(_count_i(each) > 1 for each in walk(tree)):
         found = _added_up(algebra, tree, hermitian)
         doubtful = scales and not hermitian and "I" not in parameters
         return (
@@ -60,6 +60,14 @@ def operator(
 
 def _remarked(found: Evaluated, remark: str) -> Evaluated:
     return Evaluated(found.matrix, (*found.remarks, remark))
+
+
+def _count_i(node: Node) -> int:
+    """How often I is a factor. SymPy never prints I*I, so twice is padding, as in Z0*I*I."""
+    if node.kind == "product" and "⊗" not in node.symbols:
+        return sum(map(_count_i, node.parts))
+    raised = node.kind == "power" and node.parts[0].text == "I" and node.parts[1].text.isdigit()
+    return 2 if raised else int(node.text == "I")
 
 
 def _roles_of_i(node: Node, scaling: bool) -> Iterator[bool]:

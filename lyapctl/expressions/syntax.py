@@ -29,7 +29,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _HINTS = {
     ",": "write a decimal comma as a point (0.5), a list in brackets and a tensor product with ⊗",
     ".": "write an adjoint as (...)† or + h.c.; give a file as {file: h.npy}",
-    "|": "a ket holds digits, + and -, as in |01>; a transition names its site, as in |2><1|_0",
+    "|": "a ket is written |01>, |+0> or |N,0>; a transition names its site, as in |2><1|_0",
     "<": "a transition names its site, as in |2><1|_0",
     ";": "write a matrix as a list of rows, as in [[0, 1], [1, 0]]",
     "±": "uncertainties are not read; an ensemble or a sweep takes a spread of values",
@@ -121,7 +121,7 @@ class _Parser:
         return self.node("product", start, parts, symbols) if len(parts) > 1 else parts[0]
 
     def at_factor(self) -> bool:
-        opens = self.next.kind in ("name", "site", "ket", "transition")
+        opens = self.next.kind in ("name", "site", "ket", "levels", "transition")
         return (opens and not self.at_loop()) or self.next.text in ("(", "[", "√")
 
     def factor(self, daggers: bool = True) -> Node:
@@ -150,11 +150,14 @@ class _Parser:
 
     def atom(self) -> Node:
         token = self.next
-        if token.kind not in ("number", "name", "site", "ket", "transition"):
+        if token.kind not in ("number", "name", "site", "ket", "levels", "transition"):
             return self.bracketed()
         self.position += 1
         if token.kind == "number":
             return self.number(token)
+        if token.kind == "levels":
+            parts = [_Parser(each, self.taken).whole() for each in token.text[1:-1].split(",")]
+            return Node("levels", token.text, tuple(parts))
         if token.kind == "transition":
             levels = token.text[1:-2].replace(" ", "").split("><")
             parts = [_Parser(level, self.taken).whole() for level in levels]
@@ -178,6 +181,8 @@ class _Parser:
         self.depth += 1
         node = self.deeper().atom() if self.next.kind != "name" else self.name()
         self.depth -= 1
+        end = self.tokens[self.position - 1].end
+        ambiguity.check_subscript(node, self.text[end : end + 20])
         return node
 
     def name(self) -> Node:

@@ -17,6 +17,7 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<hc>[hH]\. ?[cC]\b\.?)|(?P<range>\.\.)"
     rf"|(?P<number>{_DIGITS}(?:[eE][+-]?[0-9]+)?(?:[ij](?!\w))?)|(?P<name>{NAME})"
     r"|(?P<transition>\|[^|<>]{1,40}> ?<[^|<>]{1,40}\|_)|(?P<ket>\|[0-9+\-, ]+>)"
+    r"|(?P<levels>\|[\w+\-*/,() ]{1,200}>)"
     r"|(?P<symbol>\*\*|[-+*/^@⊗√†()\[\]{}=])|(?P<stray>\S))"
 )
 _PASTED = str.maketrans("−–—‐⟩〉〉⟨〈〈∣·⋅×∗÷", "---->>><<<|****/", "“”‘’\u200b")
@@ -61,8 +62,8 @@ def names_in(text: str) -> frozenset[str]:
     for match in _TOKEN.finditer(text):
         if match["name"]:
             names.add(match["name"])
-        elif match["transition"]:
-            names.update(re.findall(NAME, match["transition"][:-1]))
+        elif inside := match["transition"] or match["levels"]:
+            names.update(re.findall(NAME, inside[:-1]))
         elif match["number"] and (
             name := swallowed(text, Token("number", match["number"], match.start("number")))
         ):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lyapctl import limits
 from lyapctl.arrays import Reals
 from lyapctl.config.model import Modulus, Settings
 from lyapctl.dynamics.problem import Limits
@@ -15,6 +16,10 @@ def limits_of(settings: Settings) -> Limits:
     lower = -upper
     if settings.min_amplitude is not None:
         lower = per_control(settings, "min_amplitude", settings.min_amplitude, 0.0)
+    elif (upper < 1 / limits.MAGNITUDE).any():
+        raise InputError(
+            "must be a positive number, unless min_amplitude is given.", ("max_amplitude",)
+        )
     names, groups = settings.hamiltonians.control_names, settings.max_modulus or ()
     for k in np.flatnonzero(lower > upper)[:1]:
         raise InputError(f"is above max_amplitude for {names[k]}.", ("min_amplitude",))
@@ -22,8 +27,8 @@ def limits_of(settings: Settings) -> Limits:
     for index, group in enumerate(groups):
         with under("max_modulus", index, "controls"):
             discs.append(disc := _members(group, names, discs))
-            if (lower[0, disc] > 0).any():
-                raise InputError("must each be able to be 0, which min_amplitude forbids.")
+            if (lower[0, disc] > 0).any() or (upper[0, disc] < 0).any():
+                raise InputError("must each be able to be 0, which the amplitude limits forbid.")
         lower[0, disc], upper[0, disc] = np.clip(
             [lower[0, disc], upper[0, disc]], -group.limit, group.limit
         )

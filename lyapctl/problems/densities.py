@@ -1,5 +1,6 @@
 """Density matrices as they really arrive: rounded for print, in single precision, or integrated."""
 
+import itertools
 import math
 
 import numpy as np
@@ -15,17 +16,17 @@ _TRACE = 1.000001e-3
 
 def nearest_state(given: Complexes, notes: list[str]) -> tuple[Reals, Complexes]:
     """The descending spectrum and the eigenvectors of the valid state nearest to the matrix."""
-    digit = _last_digit(given)
+    finest, digit = _last_digits(given)
     matrix = hermitian_part(given, max(20 * _SINGLE, 1.5 * digit))
     eigenvalues, vectors = (each[..., ::-1] for each in np.linalg.eigh(matrix))
     # Rounding every entry moves an eigenvalue by about 0.8 √d of the last digit.
     rounding = min(1.5 * math.sqrt(len(matrix)) * digit, 0.02)
     spectrum = checked_spectrum(eigenvalues, max(rounding, _INTEGRATED), len(matrix) * digit / 2)
-    pure = np.outer(vectors[:, 0], vectors[:, 0].conj())
-    if eigenvalues[-1] > -1e-14 and abs(eigenvalues.sum() - 1) < 1e-12:
-        is_pure = abs(pure - matrix).max() <= 0.75 * digit  # it may be just what was meant
+    off_pure = abs(np.outer(vectors[:, 0], vectors[:, 0].conj()) - matrix).max()
+    if eigenvalues[-1] > -1e-14:  # it may be just what was meant
+        is_pure = off_pure <= 0.95 * finest
     else:
-        is_pure = eigenvalues[1] <= max(rounding, min(-10 * eigenvalues[-1], _INTEGRATED))
+        is_pure = off_pure <= max(2.5 * digit, min(-10 * eigenvalues[-1], _INTEGRATED))
     if is_pure:
         spectrum = np.eye(1, len(matrix))[0]
     if (moved := abs(vectors * spectrum @ vectors.conj().T - given).max()) > 1e-10:
@@ -52,14 +53,20 @@ def checked_spectrum(eigenvalues: Reals, negative: float = _INTEGRATED, excess: 
     return np.where(spectrum < 1e-14, 0, spectrum)
 
 
-def _last_digit(matrix: Complexes) -> float:
-    """The place value of the last digit that its largest entries have; 0 at full precision.
+def _last_digits(matrix: Complexes) -> tuple[float, float]:
+    """The least and the greatest place value that it can have been rounded to; 0 if it was not.
 
-    Entries of one or two digits, such as 0.25, are taken to be good to three.
+    It may have been printed to three or more decimals, or as many significant digits.
     """
     parts = abs(np.concatenate([matrix.real.ravel(), matrix.imag.ravel()]))
-    large = parts[parts >= 0.1 * parts.max()]
-    for decimals in range(3, 11):
-        if abs(large - large.round(decimals)).max() < 1e-14:
-            return 10.0**-decimals
-    return _SINGLE if parts.max() < 2 and (parts == parts.astype(np.float32)).all() else 0.0
+    parts = np.append(parts[parts > 1e-14], 1e-3)
+    found = []
+    for scales in (np.ones(1), 10 ** np.ceil(np.log10(np.minimum(parts, 1)))):
+        places = (scales * 10.0**-digits for digits in range(3, 11))
+        fitting = (
+            each for each in places if abs(parts - np.round(parts / each) * each).max() < 1e-14
+        )
+        found += [each.max() for each in itertools.islice(fitting, 1)]
+    if not found and parts.max() < 2 and (parts == parts.astype(np.float32))[:-1].all():
+        found = [_SINGLE]
+    return min(found, default=0.0), max(found, default=0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from lyapctl import limits
 from lyapctl.arrays import Reals
 from lyapctl.config.model import Settings
+from lyapctl.config.refining import Refine
 from lyapctl.dynamics.problem import Feedback, Limits, Response
 from lyapctl.errors import InputError, under
 from lyapctl.problems.bounds import per_control
@@ -88,14 +89,22 @@ def _edges(settings: Settings, scales: Scales, start: Pulse | None) -> Reals | N
     horizon, slot, refine = scales.horizon, settings.slot, settings.refine
     if not refine:
         return None if slot is None else slot_edges(horizon, slot)
-    if slot is None and start and not (refine.shortest or refine.bandwidth):
+    if slot is None and start and len(start.amplitudes) >= _fewest(refine, horizon):
         return np.append(start.edges[:-1] * (horizon / start.edges[-1]), horizon)
     if slot is None:
-        smooth = 15 * horizon * (refine.bandwidth or 0)  # two slots to a σ of the filter
-        slot = horizon / max(scales.slots(), math.ceil(min(smooth, limits.SLOTS / 100) - 1e-6))
+        slot = horizon / max(scales.slots(), _fewest(refine, horizon))
     if refine.shortest:
         slot = horizon / max(_FEWEST_TO_SHORTEN, len(slot_edges(horizon, slot)) - 1)
     return slot_edges(horizon, slot)
+
+
+def _fewest(refine: Refine, horizon: float) -> int:
+    """The slots that these options need, whatever the system."""
+    smooth = 15 * horizon * (refine.bandwidth or 0)  # two slots to a σ of the filter
+    return max(
+        math.ceil(min(smooth, limits.SLOTS / 100) - 1e-6),
+        _FEWEST_TO_SHORTEN * bool(refine.shortest),
+    )
 
 
 def slot_edges(horizon: float, slot: float) -> Reals:

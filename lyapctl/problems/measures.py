@@ -161,7 +161,8 @@ def need_kets(config: kinds.MeasureConfig, space: Space) -> Space:
         )
         raise InputError(
             f"{config.kind} does not measure the entanglement of mixed or noisy states of "
-            f"{describe(space.dims)}: mixing alone would raise it.{why} Use negativity{qubits}."
+            f"{describe(space.dims)}: mixing alone would raise it.{why} Use negativity or "
+            f"fisher_information{qubits}."
         )
     return space
 

@@ -9,7 +9,7 @@ from lyapctl.config.refining import Refine
 from lyapctl.design.costs import Cost, Energy, Leakage, Roughness
 from lyapctl.design.refinement import Refinement
 from lyapctl.design.shapes import Disc, LowPass, Shape, ZeroEnds
-from lyapctl.dynamics.problem import Limits, Problem
+from lyapctl.dynamics.problem import Limits, Playback, Problem
 from lyapctl.errors import InputError, under
 from lyapctl.storage.pulses import Pulse
 
@@ -28,7 +28,9 @@ def refinement_of(
         costs=costs,
         max_iterations=options.max_iterations,
         attempts=options.attempts or (_TUNED_ATTEMPTS if settings.tuned and not start else 1),
-        start=None if start is None else _on_slots(start, problem.limits, edges, notes),
+        start=None
+        if start is None
+        else _on_slots(start, problem.limits, edges, bool(options.shortest), notes),
         shortest=bool(options.shortest),
         thrifty=settings.tuned,
     )
@@ -41,8 +43,8 @@ def _shapes(options: Refine, allowed: Limits, edges: Reals) -> tuple[Shape, ...]
         narrower = (abs(np.stack([allowed.lower[0, disc], allowed.upper[0, disc]])) < radius).any()
         shapes.append(Disc(disc, radius, knee=0.9 if narrower else 0.0))
     for key, wanted in (("bandwidth", options.bandwidth), ("zero_ends", options.zero_ends)):
-        if wanted and (allowed.lower > 0).any():
-            raise InputError("takes the fields to zero, which min_amplitude forbids.", (key,))
+        if wanted and ((allowed.lower > 0) | (allowed.upper < 0)).any():
+            raise InputError("takes the fields to zero, which the amplitude limits forbid.", (key,))
     if options.bandwidth:
         with under("bandwidth"):
             shapes.append(_low_pass(options.bandwidth, edges))
@@ -83,11 +85,20 @@ def _costs(options: Refine, problem: Problem) -> tuple[Cost, ...]:
     return tuple(cost for cost in costs if cost.weight)
 
 
-def _on_slots(start: Pulse, allowed: Limits, edges: Reals, notes: list[str]) -> Reals:
+def _on_slots(
+    start: Pulse, allowed: Limits, edges: Reals, shortest: bool, notes: list[str]
+) -> Playback:
     stretch = edges[-1] / start.edges[-1]
-    if abs(stretch - 1) > 1e-9:
-        notes.append(f"refine.start lasts {start.edges[-1]:.6g}, and was stretched to the horizon.")
     fields = start.averaged(edges / stretch)
+    if shortest and stretch > 1 + 1e-9:
+        edges = edges / stretch
+    elif abs(stretch - 1) > 1e-9:
+        notes.append(f"refine.start lasts {start.edges[-1]:.6g}, and was stretched to the horizon.")
     if not np.allclose(allowed.held(fields), fields, rtol=1e-9, atol=0):
         notes.append("refine.start passes the limits on the fields, and was cut down to them.")
-    return allowed.held(fields)
+    if len(fields) < len(start.amplitudes):
+        notes.append(
+            f"refine.start has {len(start.amplitudes):,} slots, and was averaged onto "
+            f"{len(fields):,}."
+        )
+    return Playback(edges, allowed.held(fields))

@@ -11,11 +11,12 @@ from lyapctl import limits
 from lyapctl.dynamics.problem import Feedback, Playback
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
-from lyapctl.runs.diagnosis import overshoots, too_brief, uncoupled
+from lyapctl.runs.diagnosis import confined, overshoots, too_brief, uncoupled
 from lyapctl.runs.outcome import Outcome
 
 UNENTANGLEABLE = "No unitary can entangle a state with this spectrum: its bound is 0."
 _STRETCH = 1e-4
+_ROUGH = 0.3  # jumps between slots, as a share of the field, at which the slots hold a pulse back
 
 
 def failed(outcome: Outcome, point: int) -> str:
@@ -66,7 +67,7 @@ def falling_short(explain: Callable[[Outcome], str]) -> Callable[[Outcome, int],
             return hopeless
         opening = ""
         if outcome.refinement and outcome.refinement.shortest:
-            opening = "No pulse that converges was found, so none was shortened. "
+            opening = "No pulse converged, so none was shortened: the horizon may be too short. "
         if np.isnan(problem.goal.bound[0]):
             case = "Under noise no bound is known" if problem.noisy else "No bound is known here"
             opening += (
@@ -78,10 +79,14 @@ def falling_short(explain: Callable[[Outcome], str]) -> Callable[[Outcome, int],
 
 
 def out_of_iterations(outcome: Outcome) -> str:
-    return _with_remedies(
-        "Refinement ran out of iterations.",
-        ["a higher refine.max_iterations", *_for_a_pulse(outcome)],
+    assert outcome.attempt is not None
+    history = outcome.attempt.climb.history
+    gained, left = (
+        history[-1] - history[len(history) * 3 // 4 - 1],
+        outcome.problem.goal.target[0] - history[-1],
     )
+    more = ["a higher refine.max_iterations"] * bool(len(history) < 20 or gained > 0.01 * left)
+    return _with_remedies("Refinement ran out of iterations.", more + _for_a_pulse(outcome))
 
 
 def summit(outcome: Outcome) -> str:
@@ -90,7 +95,9 @@ def summit(outcome: Outcome) -> str:
     if tried == 1:
         remedies.append("other starts (refine.attempts: 12, or bias: auto with other seeds)")
     each = f", from each of {tried} starts" * (tried > 1)
-    return _with_remedies(f"Refinement stopped improving{each}.", remedies)
+    return _with_remedies(
+        f"Refinement stopped improving{each}.{confined(outcome.problem)}", remedies
+    )
 
 
 def _for_a_pulse(outcome: Outcome) -> list[str]:
@@ -108,9 +115,13 @@ def _for_a_pulse(outcome: Outcome) -> list[str]:
     )
     gap = problem.goal.target[0] - outcome.solution.entanglement[0, -1]
     if abs(slope := (longer - shorter) / (2 * _STRETCH)) > 0.1 * gap:
-        remedies.append(
-            "a longer horizon (this one is too short)" if slope > 0 else "a shorter horizon"
-        )
+        remedies.append("a longer horizon" if slope > 0 else "a shorter horizon")
+    jumps, sizes = (
+        np.linalg.norm(each, axis=0)
+        for each in (np.diff(pulse.amplitudes, axis=0), pulse.amplitudes)
+    )
+    if len(pulse.amplitudes) == 1 or (jumps > _ROUGH * sizes).any():
+        remedies.append("a shorter slot")
     allowed = problem.limits
     at_limit = [
         np.isclose(fields, side, rtol=1e-3, atol=0).any()

@@ -59,6 +59,19 @@ def too_brief(problem: Problem) -> str:
     return ""
 
 
+def confined(problem: Problem) -> str:
+    """Says so, if the Hamiltonians never lead from the start to some of the basis states."""
+    stack, reached = problem.system.hamiltonians, problem.initial[0].any(axis=1)
+    while not reached[found := stack.rows[reached[stack.columns]]].all():
+        reached[found] = True
+    if reached.all() or problem.noisy:
+        return ""
+    return (
+        f" Something is conserved: only {reached.sum():,} of the {len(reached):,} basis states can "
+        "be reached, so this may be the most that they allow."
+    )
+
+
 def stable_slot(problem: Problem, feedback: Feedback) -> float:
     """Held feedback is Euler's method on a decay of rate about 4 · gain · ‖H‖²."""
     norms = problem.system.hamiltonians.norms[:, 1:]

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from lyapctl.config.loader import config_from_text, settings_of
+from lyapctl.config.loader import settings_of
 from lyapctl.errors import InputError, RunError, quoted, under
 from lyapctl.expressions.numbers import number
 from lyapctl.progress import Progress, no_progress
-from lyapctl.runs.replays import playing, pulse_of, whole_run
+from lyapctl.runs.replays import config_of, playing, pulse_of, whole_run
 from lyapctl.runs.single import run_in_memory
 from lyapctl.storage.files import check_writable
 from lyapctl.storage.pulse_files import write_pulse
@@ -34,7 +34,7 @@ def export_pulse(
 
 def _length(run: StoredRun, slot: str) -> float:
     with under("--slot"):
-        given = number(slot, settings_of(config_from_text(run.config)).parameters)
+        given = number(slot, settings_of(config_of(run)).parameters)
         if given.imag or given.real <= 0:
             raise InputError(f"must be a positive number, not {quoted(slot)}.")
     return given.real

@@ -64,7 +64,7 @@ def _on_gain(settings: Settings, experiment: Experiment, feedback: Feedback) -> 
     feeble = ratio < 1 / _FAR_OFF and turn < 0.3 and not too_brief(experiment.template)
     if ratio > _FAR_OFF or feeble:
         effect = (
-            "high, so the run may take very long"
+            "high, so the fields may be vast and the run very slow"
             if ratio > 1
             else "low, so the fields will hardly act"
         )
@@ -97,6 +97,7 @@ def remarks(outcome: Outcome) -> list[str]:
         and not (problem.noisy or problem.goal.measure.has_kinks)
     ):
         found.append(f"The objective fell by {fall:.1e}. Lower solver.tolerance.")
-    if outcome.attempt and outcome.attempt.climb.value < outcome.attempt.climb.history[0] - 1e-12:
+    climb = outcome.attempt.climb if outcome.attempt else None
+    if climb and climb.merit < climb.value < climb.history[0] - problem.goal.max_gap[0] * 1e-6:
         found.append("The penalties traded some entanglement for a gentler pulse.")
     return found

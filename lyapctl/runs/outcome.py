@@ -13,7 +13,7 @@ from lyapctl.design.refinement import Attempt, Refined, Refinement
 from lyapctl.design.shortest import shortest
 from lyapctl.design.starts import Starts
 from lyapctl.dynamics.playback import measured
-from lyapctl.dynamics.problem import Feedback, Problem
+from lyapctl.dynamics.problem import Feedback, Playback, Problem
 from lyapctl.dynamics.solution import Solution
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
@@ -105,6 +105,13 @@ def execute(
 
     own = first.template.drive
     assert isinstance(own, Feedback) and own.edges is not None
+    if first.ensemble or first.refinement.start is not None:
+        # No feedback will run on these systems, to find out whether they fit the step budget.
+        idle = problem.driven_by(
+            Playback(own.edges, np.zeros((len(own.edges) - 1, problem.system.controls)))
+        )
+        if np.isnan(solve(idle.sampled(2), watch).entanglement[0, -1]):
+            return Outcome(idle, solve(idle, watch))
     starts = Starts(nominal, own, varied_feedback(own, first.scales), int(seeds[0][0]))
     designer = Designer(problem, first.refinement, starts, watch, workers)
     if first.refinement.shortest:

@@ -49,17 +49,32 @@ def pulse_of(run: StoredRun, slot: float | None = None) -> Pulse:
 
         means = np.diff(CubicSpline(run.time, run.controls).antiderivative()(edges), axis=0)
         means /= np.diff(edges)[:, None]
-    allowed = limits_of(settings_of(config_from_text(run.config)))
-    return Pulse(edges, allowed.held(means), run.control_names)
+    return Pulse(edges, limits_of(settings_of(config_of(run))).held(means), run.control_names)
+
+
+def config_of(run: StoredRun, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Its stored config. An old one may have a spelling that is now refused as ambiguous; the
+    stored matrices and start then say what was really run."""
+    try:
+        return config_from_text(run.config, overrides)
+    except InputError:
+        if "drift" not in run.hamiltonians:
+            raise
+    controls = dict(zip(run.control_names, run.hamiltonians["controls"], strict=True))
+    numbers: dict[str, Any] = {
+        "hamiltonians": {"drift": run.hamiltonians["drift"], "controls": controls}
+    }
+    numbers |= {"initial_state": run.state[0], "dims": run.dims}
+    return config_from_text(run.config, {**numbers, **(overrides or {})})
 
 
 def playing(run: StoredRun, pulse: Pulse) -> Config:
-    return without_sweep(config_from_text(run.config, {"pulse": {"csv": pulse.as_csv()}}))
+    return without_sweep(config_of(run, {"pulse": {"csv": pulse.as_csv()}}))
 
 
 class Replays:
-    def __init__(self, run: StoredRun, watch: Watch) -> None:
-        self._run, self._config, self._watch = run, playing(run, pulse_of(run)), watch
+    def __init__(self, run: StoredRun, watch: Watch, slot: float | None = None) -> None:
+        self._run, self._config, self._watch = run, playing(run, pulse_of(run, slot)), watch
         self.settings = settings_of(self._config)
         self._nominal = self.problem({})
 
@@ -83,7 +98,11 @@ class Replays:
         dims, state = list(self._run.dims), self.settings.initial_state
         dims[site] += 1
         changes: dict[Path, Any] = {("dims",): dims}
-        if state.product is None if isinstance(state, GivenState) else state.startswith("random"):
+        made_anew = (
+            state.product is not None if isinstance(state, GivenState) else state == "ground"
+        )
+        spread = self.settings.ensemble and not str(state).startswith("random")
+        if not (made_anew or (spread and isinstance(state, str))):  # then the start stays as it was
             start, padding = (
                 self._run.state[0],
                 [(0, int(each == site)) for each in range(len(dims))],

@@ -121,7 +121,7 @@ def _details(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         )
         details["refinement/duration"] = np.array([each.climb.pulse.edges[-1] for each in attempts])
         details["refinement/kept"] = np.array([each is kept for each in attempts], np.int64)
-    if experiment.ensemble:
+    if experiment.ensemble and outcome.members is not None:
         details["ensemble/member"] = np.array([each.label for each in experiment.ensemble.members])
         details["ensemble/weight"] = np.array([each.weight for each in experiment.ensemble.members])
         details["ensemble/final_entanglement"] = outcome.members

@@ -19,6 +19,7 @@ from lyapctl.storage.results import Result
 from lyapctl.storage.runs import Case, StoredRun, Stress
 
 _LEANING = 1e-3  # of the ceiling: what one more level must change, to be remarked on
+_MOST_SLOTS = 5000  # that continuous fields are resampled to, for that
 
 
 def stress(result: Result, error: float, progress: Progress = no_progress) -> Stress:
@@ -41,10 +42,19 @@ def _stressed(run: StoredRun, error: float, watch: Watch) -> Stress:
         try:
             if (reached := trial()) is not None:
                 cases.append(Case(change, reached))
-        except InputError as refusal:
-            notes.append(f"Left out, {change}: {refusal}")
+        except InputError:
+            notes.append(f"Left out, since the config cannot be built that way: {change}.")
     cases.sort(key=lambda case: np.nan_to_num(case.final_entanglement, nan=-np.inf))
-    return Stress(replays.reached(), cases, notes)
+    nominal = replays.reached()
+    if abs(nominal - run.final_entanglement) > 1e-6 * max(1, nominal):
+        why = " Its config now reads differently: see `lyapctl validate`." * bool(run.pulse)
+        notes.append(f"The run itself reached {run.final_entanglement:.9f}.{why}")
+    unfelt = [case.change.split()[0] for case in cases if case.final_entanglement == nominal]
+    if unfelt := [each for each in dict.fromkeys(unfelt) if each.startswith("parameters.")]:
+        notes.append(
+            f"A replay does not feel {', '.join(unfelt)}: limits and timing shape only the design."
+        )
+    return Stress(nominal, cases, notes)
 
 
 def _trials(
@@ -106,7 +116,8 @@ def leaning(run: StoredRun, watch: Watch) -> list[str]:
     if not ladders or run.status == "failed":
         return []
     watch.told = Report("Trying one more level")
-    replays, notable, found = Replays(run, watch), _LEANING * run.figures["ceiling"], {}
+    slot = None if run.pulse or len(run.time) <= _MOST_SLOTS else run.time[-1] / _MOST_SLOTS
+    replays, notable, found = Replays(run, watch, slot), _LEANING * run.figures["ceiling"], {}
     if not run.pulse and not abs(replays.reached() - run.final_entanglement) < notable / 2:
         return []  # the samples are too few to stand for the fields
     for site in ladders:

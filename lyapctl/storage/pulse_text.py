@@ -11,11 +11,18 @@ import numpy as np
 from lyapctl import limits
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError, quoted
-from lyapctl.storage.pulses import TIME_KEYS, UNIT, PulseFile, PulseTable, checked, column_key
+from lyapctl.storage.pulses import (
+    ONE_TIME,
+    TIME_KEYS,
+    UNIT,
+    PulseFile,
+    PulseTable,
+    checked,
+    column_key,
+)
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _DELIMITERS = ",;\t| "
-_ONE_TIME = ("t", "time", "times", "tlist", "grid")
 _COMMENT = re.compile(r"\s*\"?#(?![A-Z/0]+[!?]|N/A|#+[,;\t])")  # and not a spreadsheet's #REF!
 
 
@@ -54,7 +61,7 @@ def parse_text(text: str, name: str) -> PulseFile:
     names = tuple(header.cells[column].removeprefix("'") for column in controls)
     if len(times) == 2:
         return checked(table, names, name, list(map(str, rows)))
-    return _table(table, names, name, "grid" if keys[times[0]] == "grid" else "t")
+    return _table(table, (header.cells[times[0]], *names), name)
 
 
 def _headerless(lines: list[str], name: str) -> PulseTable:
@@ -75,12 +82,6 @@ def _headerless(lines: list[str], name: str) -> PulseTable:
 def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseTable:
     above, rows = "\n".join(lines[:first]), _rows(lines, first, delimiter)
     width = max(column for column, cell in enumerate(rows[first + 1], 1) if cell)
-    heading = lines[first - 1] if first and not _COMMENT.match(lines[first - 1]) else ""
-    if len(list(filter(None, _cells(heading, delimiter)))) == width > 1:
-        raise InputError(
-            f"{name}:{first}: no header with t_start and t_end, or t, was found in "
-            f"{quoted(heading)}."
-        )
     for number, cells in rows.items():
         if len(cells) < width or any(cells[width:]):
             raise InputError(
@@ -89,16 +90,19 @@ def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseT
     table = _numbers(rows, {column: f"column {column + 1}" for column in range(width)}, name)
     if width in (3, 4) and re.search(r"p\(t\).*q\(t\)", above):
         # Quandary's: two quadratures on a grid, and perhaps the field in the laboratory frame.
-        return _table(table[:, :3], ("p", "q"), name, "grid")
-    return _table(table, (), name, "t")
+        return _table(table[:, :3], ("grid", "p", "q"), name)
+    heading = above.rstrip().rpartition("\n")[2].lstrip("# ")
+    split = (_cells(heading, each) for each in delimiter + _DELIMITERS)
+    headings = next((cells for cells in split if len(cells) == width and any(cells)), [])
+    return _table(table, tuple(cell.removeprefix("'") for cell in headings), name)
 
 
-def _table(values: Reals, names: tuple[str, ...], name: str, time_name: str) -> PulseTable:
+def _table(values: Reals, headings: tuple[str, ...], name: str) -> PulseTable:
     if not 0 < len(values) <= limits.SLOTS:
         raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {limits.SLOTS:,}.")
     if not (abs(values) <= limits.MAGNITUDE).all():
         raise InputError(f"{name}: a number is not finite, or is too large.")
-    return PulseTable(values, names, time_name)
+    return PulseTable(values, headings)
 
 
 def _find_header(lines: list[str]) -> _Header | None:
@@ -129,7 +133,7 @@ def _time_columns(cells: list[str]) -> list[int]:
     keys = [column_key(UNIT.sub("", cell[:300])) for cell in cells]
     if set(TIME_KEYS) <= set(keys):
         return list(map(keys.index, TIME_KEYS))
-    return [column for column, key in enumerate(keys) if key in _ONE_TIME][:1]
+    return [column for column, key in enumerate(keys) if key in ONE_TIME][:1]
 
 
 def _delimiter_under(header: _Header, lines: list[str]) -> str:

@@ -13,6 +13,7 @@ from lyapctl.errors import InputError
 from lyapctl.storage.files import csv_text
 
 TIME_KEYS = ("tstart", "tend")
+ONE_TIME = ("t", "time", "times", "tlist", "grid")
 UNIT = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]\s*$")  # at the end of a heading
 _PRINTED = 2e-5  # the relative error in times that were printed to six digits
 
@@ -53,58 +54,53 @@ class PulseTable:
     """As other tools save a pulse: with one column of times, or none, and perhaps no header."""
 
     values: Reals
-    names: tuple[str, ...]  # of the columns after the time; empty if there is no header
-    time_name: str = "t"
+    headings: tuple[str, ...]  # one for each column, or none; a first of "grid" marks grid points
 
     def as_csv(self) -> str:
-        header = [[self.time_name, *self.names]] if self.names else []
-        return csv_text([*header, *self.values.tolist()])
+        return csv_text([*[self.headings] * bool(self.headings), *self.values.tolist()])
 
     def for_controls(self, names: Sequence[str], horizon: float | None, notes: list[str]) -> Pulse:
-        timing, columns = self.values.shape[1] - len(names), self.values.shape[1]
-        if not self.names and (timing not in (0, 1, 2) or not (timing or horizon)):
+        values, headings = self.values, self.headings
+        if headings and not headings[0]:  # a data frame's row numbers
+            values, headings = values[:, 1:], headings[1:]
+        timing, columns = values.shape[1] - len(names), values.shape[1]
+        order = _matched(headings[max(timing, 0) :], names, notes)
+        own = {column_key(UNIT.sub("", each)) for each in headings}
+        timed = headings and column_key(UNIT.sub("", headings[0])) in ONE_TIME
+        if (order is None and own & set(map(column_key, names))) or (timed and timing < 1):
+            raise InputError(
+                f"has the columns {', '.join(headings)}, but the controls are {', '.join(names)}."
+            )
+        if timing not in (0, 1, 2) or not (timing or horizon):
             raise InputError(
                 f"has {columns} column{'s' * (columns > 1)} and no header with t_start and t_end, "
                 f"for the controls {', '.join(names)}. It needs a column of times and one for each "
                 "control; with no times, the config needs a horizon."
             )
-        order, fields = _matched(self.names, names, notes), self.values[:, timing:]
-        shared = set(map(column_key, self.names)) & set(map(column_key, names))
-        if self.names and order is None and (shared or timing != 1):
-            raise InputError(
-                f"has the columns {', '.join(self.names)}, but the controls are {', '.join(names)}."
-            )
-        if timing == 2:
-            places = [f" row {row + 1}" for row in range(len(fields))]
-            edges, how = (
-                checked(
-                    self.values,
-                    (),
-                    "has no header, and is read as t_start, t_end and fields",
-                    places,
-                ).edges,
-                "as each slot's start and end",
-            )
-        elif timing == 1:
-            edges, how = _edges(self.values[:, 0], horizon, self.time_name == "grid")
-        else:
-            edges, how = np.linspace(0, horizon or 0, len(fields) + 1), "from the horizon"
+        edges, how = _slots(values[:, :timing], horizon, headings[:1] == ("grid",))
         ordered = f", and its fields in the order {', '.join(names)}" * (
             order is None and len(names) > 1
         )
         notes.append(f"The pulse's times were read {how}{ordered}. It lasts {edges[-1]:.6g}.")
-        return Pulse(
-            edges,
-            np.ascontiguousarray(fields[: len(edges) - 1, order or slice(None)]),
-            tuple(names),
-        )
+        fields = values[: len(edges) - 1, timing:][:, order or slice(None)]
+        return Pulse(edges, np.ascontiguousarray(fields), tuple(names))
 
 
 PulseFile: TypeAlias = Pulse | PulseTable
 
 
+def _slots(times: Reals, horizon: float | None, on_grid: bool) -> tuple[Reals, str]:
+    """The slots' edges from no, one or two columns of times, and how those were read."""
+    if times.shape[1] == 1:
+        return _edges(times[:, 0], horizon, on_grid)
+    if not times.shape[1]:
+        return np.linspace(0, horizon or 0, len(times) + 1), "from the horizon"
+    places = [f" row {row + 1}" for row in range(len(times))]
+    pulse = checked(times, (), "is read as t_start, t_end and the fields", places)
+    return pulse.edges, "as each slot's start and end"
+
+
 def _edges(times: Reals, horizon: float | None, on_grid: bool) -> tuple[Reals, str]:
-    """The slots' edges, and how the times were read."""
     count, last = len(times), times[-1]
     if (np.diff(times) < 1 / limits.MAGNITUDE).any() or times[0] < 0:
         raise InputError("must have times that rise from 0, in its first column.")

@@ -295,3 +295,40 @@ def test_ctrl_c_keeps_the_best_pulse_and_spares_a_finished_result():
     assert lyapctl.load_result("done.h5").final_entanglement >= first.final_entanglement - 1e-12
     assert interrupted("-o", "done.h5", "--force").output.name == "done-interrupted.h5"
     assert Path("done.h5").read_bytes() == done
+
+
+SPREAD = LOCAL | {
+    "hamiltonians": {"drift": "J*ZZ", "controls": ["X0", "X1"]},
+    "refine": {"attempts": 1},
+}
+
+
+def test_a_sweep_pins_the_axis_of_an_ensemble_as_a_run_does():
+    config = SPREAD | {"ensemble": {"over": {"parameters.J": [0.9, 1.1]}}}
+    swept = lyapctl.sweep(config | {"sweep": {"over": {"parameters.J": [1, 0.01]}}})
+    assert swept["final_entanglement"][1] <= np.sin(0.04) < 0.99 < swept["final_entanglement"][0]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"ensemble.over.parameters.J": [1, 1, 1e9]}, {"solver.max_steps": 3}], ids=str
+)
+def test_an_ensemble_past_the_step_budget_fails_and_is_saved(changes):
+    config = lyapctl.load_config(
+        SPREAD | {"ensemble": {"over": {"parameters.J": [0.9, 1.1]}}}, changes
+    )
+    assert "stopped at t" in lyapctl.load_result(lyapctl.run(config, "r.h5").output).reason
+
+
+def test_the_search_for_the_shortest_goes_on_from_a_shorter_start():
+    config = LOCAL | {"max_amplitude": 3, "horizon": 9, "samples": 2}
+    first = lyapctl.run(
+        config | {"horizon": 1.5, "slot": 0.02, "refine": {"bandwidth": 4}}, "first.h5"
+    )
+    more = run(config, horizon=1.6, refine={"start": "first.h5", "bandwidth": 3, "shortest": True})
+    assert more.figures["slots"] == first.figures["slots"] and not more.notes
+    assert more.status == "converged" and more.time[-1] < 1.5
+
+
+def test_fields_may_be_limited_to_below_zero():
+    result = run(LOCAL, min_amplitude=-3, max_amplitude=[0, 0, -1, 3])
+    assert result.status == "converged" and (result.pulse.amplitudes <= [0, 0, -1, 3]).all()

@@ -127,7 +127,7 @@ def test_random_operator_expressions(case):
 _PIECES = (
     "XY ZZ X Y I X0 a1 n0 adag9 |0> |01> |+> |,> bell00 w ghz J x pi i sqrt log ( ) + - * / "
     "^ ⊗ √ , 0 2 .5 1e99 1j ² † "
-    "sum( Z(k) X( for k= .. 0..2 h.c. |1><0|_ [ ] X0Y1 e"
+    "sum( Z(k) X( for k= .. 0..2 h.c. |1><0|_ [ ] X0Y1 e |J,0> |k>"
 )
 
 

@@ -69,7 +69,7 @@ REFUSED = [
         BELL_TEXT + "max_modulus: {controls: [0, 1], limit: 1}\nbias: [0.8, 0.8, 0]",
         "beyond max_modulus",
     ),
-    (BELL_TEXT + "min_amplitude: 1\nrefine: {zero_ends: true}", "min_amplitude forbids"),
+    (BELL_TEXT + "min_amplitude: 1\nrefine: {zero_ends: true}", "amplitude limits forbid"),
     (BELL_TEXT + "refine: {leakage_weight: 1}", "reads every level"),
     (BELL_TEXT + "refine: {bandwidth: 0.1}", "no time for a pulse"),
     (BELL_TEXT + "slot: 0.5\nrefine: {bandwidth: 3}", "cycles per unit time"),
@@ -276,3 +276,31 @@ def test_a_sweep_scans_the_length_of_a_chain():
     assert longest.control_names == ("x0", "x1", "x2", "x3", "x4")
     assert swept["final_entanglement"][2] == longest.final_entanglement
     assert np.isnan(swept["final_state"]).sum(axis=1).tolist() == [28, 24, 0]
+
+
+def test_white_noise_spread_thinly_is_not_taken_for_rounding():
+    ghz = oracle.density(np.eye(32)[[0, -1]].sum(axis=0) / np.sqrt(2))
+    rho = (0.9 * ghz + 0.1 * np.eye(32) / 32).round(3)
+    result = run(BRIEF, dims=[2] * 5, initial_state=rho)
+    assert result.entanglement[0] == pytest.approx(0.447, abs=3e-3)
+    assert run(IDLE, initial_state=np.diag([0.997, 0.002, 0.001, 0.0005])).bound < 0.995
+
+
+@pytest.mark.parametrize("style", ["{:.3g}", "{:.4e}"])
+def test_a_pure_state_printed_to_significant_digits(style):
+    for seed in range(10):
+        rho = oracle.density(oracle.random_ket(np.random.default_rng(seed), 4))
+        printed = [
+            [complex(float(style.format(z.real)), float(style.format(z.imag))) for z in row]
+            for row in rho
+        ]
+        assert run(IDLE, initial_state=printed).bound == 1
+
+
+@pytest.mark.parametrize("dims", [None, [2.0, 2.0], ["d", "d"]])
+def test_qutip_dims_are_compared_as_numbers(dims):
+    config = KET | {"dims": dims, "parameters": {"d": 2}, "horizon": "d"}
+    result = lyapctl.run(
+        lyapctl.load_config(config, {"initial_state": qutip.basis([2, 2], [0, 1])})
+    )
+    assert abs(result.state[0, 1]) == pytest.approx(1)

@@ -66,6 +66,7 @@ ADVICE = {
         {"horizon": 1},
     ),
     "a shorter horizon": (DECAYING, {"horizon": 0.7}),
+    "a shorter slot": (HELD | {"slot": 0.5, "horizon": 1}, {"slot": 0.1}),
     "wider limits": (HELD | {"max_amplitude": 0.5}, {"max_amplitude": 2}),
     "lower weights": (
         HELD | {"refine": {"energy_weight": 0.05}},
@@ -113,7 +114,10 @@ def test_a_gain_that_is_far_off_gets_a_better_one(gain):
     better = re.search(r"too (high|low).*try gain: (\S+)\.$", before.notes[0])[2]
     after = run(LOCAL, gain=better, bias="auto")
     assert after.status == "converged" and not after.notes
-    assert before.status != "converged" or before.figures["steps"] > 10 * after.figures["steps"]
+    assert (
+        before.status != "converged"
+        or before.figures["pulse_energy"] > 100 * after.figures["pulse_energy"]
+    )
 
 
 def test_a_looser_tolerance_is_named_and_mended():
@@ -139,7 +143,7 @@ def test_what_would_not_help_is_not_said():
     assert dipping.figures["objective_fall"] > 1e-3 and not dipping.notes
     assert dipping.reason.startswith("The horizon came first")
     assert not run(KET | WEAK).notes
-    assert "shorter" not in run(HELD | NOISY, horizon=0.3, slot=0.03).reason
+    assert "shorter horizon" not in run(HELD | NOISY, horizon=0.3, slot=0.03).reason
     assert (
         "cannot entangle"
         not in run(
@@ -177,3 +181,11 @@ def test_refinement_of_a_minimum_ends_where_slsqp_finds_no_more():
 def test_a_result_at_the_ceiling_is_converged():
     result = lyapctl.run(example("spin_chain"))
     assert (result.status, result.bound, result.ceiling) == ("converged", None, 1)
+
+
+def test_a_conserved_number_is_named():
+    system = {"drift": "n0^2 + n1^2", "controls": ["adag0*a1 + h.c."]}
+    measure = {"kind": "fisher_information", "generator": "(n0 - n1)/2"}
+    config = {"parameters": {"N": 2}, "dims": [4, 4], "hamiltonians": system, "measure": measure}
+    result = run(config, initial_state={"product": ["N", 0]}, horizon=5, refine={"attempts": 2})
+    assert result.final_entanglement == pytest.approx(4) and "only 3 of the 16" in result.reason

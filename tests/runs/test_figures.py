@@ -1,15 +1,19 @@
 """The figures that a run reports, and `stress`, against independent replays."""
 
 import json
+import re
+import shutil
 
+import h5py
 import numpy as np
 import oracle
 import pytest
 import qutip
 from scipy.linalg import expm
-from support import CONFIGS, KET, MIXED, cli, example, run
+from support import CONFIGS, DATA, KET, MIXED, cli, example, run
 
 import lyapctl
+from lyapctl.runs.stress import stress
 
 LOCAL = KET | {
     "hamiltonians": {"drift": "ZZ", "controls": ["X0", "Y0", "X1", "Y1"]},
@@ -112,3 +116,25 @@ def test_to_qutip_reproduces_the_run(config):
         model.hamiltonian, model["initial_state"], [0, 1], model.c_ops, options=options
     ).final_state
     assert found.dims == model.final_state.dims and (found - model.final_state).norm() < 1e-6
+
+
+@pytest.mark.parametrize("start", ["(|0> + |1>)⊗|0>", "ghz"])
+def test_one_more_level_leaves_the_start_as_it_was(start):
+    system = {"drift": "n0*n1", "controls": ["a0 + h.c.", "a1 + h.c."]}
+    dims = [3, 3 + (start == "ghz")]
+    idle = {"pulse": {"csv": "t_start,t_end,u0,u1\n0,1,0,0"}, "measure": "negativity"}
+    found = stress(run(KET | idle, dims=dims, hamiltonians=system, initial_state=start), 0.01)
+    wider = [case.final_entanglement for case in found.cases if "levels" in case.change]
+    assert wider == pytest.approx([found.nominal] * 2)
+
+
+def test_an_old_result_with_a_spelling_that_is_now_refused_still_exports():
+    shutil.copy(DATA / "format1_run.h5", "old.h5")
+    with h5py.File("old.h5", "a") as file:
+        file.attrs["config"], changed = re.subn(
+            "drift: .*", "drift: 2^1/2*n0", file.attrs["config"]
+        )
+    printed = json.loads(cli("export", "old.h5", "-o", "p.csv", "--json").stdout)
+    assert changed and printed["final_entanglement"] == pytest.approx(
+        lyapctl.load_result("old.h5").final_entanglement, abs=1e-9
+    )

@@ -107,7 +107,7 @@ def test_any_damage_gives_a_sound_pulse_or_a_message(edits):
         assert str(error).startswith("p.csv")
         return
     with contextlib.suppress(InputError):
-        pulse = pulse.for_controls(pulse.names or ("x", "y"), None, [])
+        pulse = pulse.for_controls(getattr(pulse, "names", ("x", "y")), None, [])
         assert pulse.edges[0] == 0 and (np.diff(pulse.edges) > 0).all()
         assert pulse.amplitudes.shape == (len(pulse.edges) - 1, len(pulse.names))
         assert np.isfinite(pulse.amplitudes).all()
@@ -164,9 +164,29 @@ def test_quandarys_grid(header):
         ("0 1\n2 1\n1 1\n", "times that rise"),
         ("0 1\n1 1 1\n", "3 cells, and the first has 2"),
         ("t_start [ns],t_end [us],u0\n0,1,1\n", "one unit"),
-        ("begin,finish,u0\n0,1,1\n", "no header with t_start"),
+        ("t,u0,u1\n0,1,1\n", "has the columns t, u0, u1"),
     ],
 )
 def test_tables_that_cannot_be_timed_are_refused(text, message):
     with pytest.raises(InputError, match=message):
         run(SYSTEM, pulse=write("p.txt", text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# u1 u0\n2 1\n4 3",
+        "# t_us u1 u0\n0 2 1\n3 4 3",
+        ",u0,u1\n0,1,2\n1,3,4",
+        "a,b,u1,u0\n0,3,2,1\n3,6,4,3",
+    ],
+)
+def test_headings_order_the_fields_whatever_the_times_are_called(text):
+    result = run(
+        SYSTEM, hamiltonians={"controls": ["XX", "YI"]}, pulse=write("p.txt", text), horizon=6
+    )
+    for each in (result, lyapctl.run(result.config)):
+        assert each.pulse.edges.tolist() == [0, 3, 6] and each.pulse.amplitudes.tolist() == [
+            [1, 2],
+            [3, 4],
+        ]
