@@ -12,6 +12,7 @@ from lyapctl.physics.seeds import attempt_seed
 
 # Gentle feedback leads to the same few traps whatever its bias, so the gain varies too.
 _GAINS = (1, 5, 0.2, 25)
+_GENTLE_TURN = 0.5  # radians in a slot
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,19 @@ class Starts:
 
     def fields(self, feedback: Feedback, watch: Watch) -> tuple[Reals | None, bool]:
         """What the feedback plays, or None if its solver gives up; and whether it was kicked."""
-        solution = solve(self.problem.sampled(2).driven_by(feedback), watch)
+        problem = self.problem.sampled(2).driven_by(feedback)
+        solution = solve(_gentle(problem, feedback) if feedback.tuned else problem, watch)
         assert solution.amplitudes is not None
         whole = not np.isnan(solution.entanglement[0, -1])
         return solution.amplitudes[0] if whole else None, bool(solution.totals.kicked[0])
+
+
+def _gentle(problem: Problem, feedback: Feedback) -> Problem:
+    """Feedback that overshoots would start the search at vast fields, which are slow and useless."""
+    assert feedback.edges is not None
+    limits, turns = problem.limits, problem.system.hamiltonians.spreads[:, 1:] * feedback.edges[1]
+    room = _GENTLE_TURN / np.where(turns > 0, turns, np.inf)
+    lower, upper = (
+        np.clip(feedback.bias + side, limits.lower, limits.upper) for side in (-room, room)
+    )
+    return replace(problem, limits=replace(limits, lower=lower, upper=upper))
