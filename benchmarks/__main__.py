@@ -115,14 +115,10 @@ def first_runs(folder: Path) -> None:
 
 def attempts(folder: Path) -> None:
     table(
-        "Attempts: `lyapctl run configs/ame7.yaml`, which uses them all",
-        "Cores",
-        "Seconds",
-        "Speed-up",
+        "Attempts: `lyapctl.run` on `ame7`, which uses all twelve", "Cores", "Seconds", "Speed-up"
     )
-    run = "-m", "lyapctl", "run", "configs/ame7.yaml", "-o", folder / "ame7.h5", "--force"
-    python(*run, "--set", "refine.max_iterations=1")
-    found = [python(*run, cores=cores)[1] for cores in (1, 2)]
+    arguments = "-m", "benchmarks.pulses", "attempts", "ame7", "lyapctl"
+    found = [json.loads(python(*arguments, cores=cores)[0])["seconds"] for cores in (1, 2)]
     for cores, seconds in enumerate(found, 1):
         row(cores, f"{seconds:.1f}", f"{found[0] / seconds:.2f}×")
 

@@ -1,4 +1,4 @@
-"""Times pulse design against its peers: `python -m benchmarks.pulses D|E CASE SOLVER`."""
+"""Times pulse design against its peers: `python -m benchmarks.pulses SECTION CASE SOLVER`."""
 
 import json
 import sys
@@ -46,9 +46,9 @@ def with_lyapctl(qubits: int) -> Callable[[int], float]:
     return lambda seed: lyapctl.run(config | {"seed": seed}).gap
 
 
-def design(qubits: int, solver: str) -> dict[str, float]:
+def design(case: str, solver: str) -> dict[str, float]:
     """The mean over seeds. A start that falls short is tried again, and its time counts."""
-    shape = SLOTS, HORIZON, LIMIT, GAP
+    qubits, shape = int(case), (SLOTS, HORIZON, LIMIT, GAP)
     makers = {
         "lyapctl": [partial(with_lyapctl, qubits)],
         "qutip-qtrl": [partial(pulse_peers.qtrl_design, *matrices(qubits), *shape)],
@@ -102,6 +102,12 @@ def gradient(case: str, solver: str) -> dict[str, float]:
     return {"seconds": min(fastest(partial(each, pulse), 10) for each in found)}
 
 
+def attempts(name: str, solver: str) -> dict[str, float]:
+    import lyapctl
+
+    return {"seconds": fastest(lambda: lyapctl.run(CONFIGS / f"{name}.yaml"), 3)}
+
+
 def fastest(work: Callable[[], Any], times: int) -> float:
     work()  # which leaves out compiling
     seconds = []
@@ -114,4 +120,4 @@ def fastest(work: Callable[[], Any], times: int) -> float:
 
 if __name__ == "__main__":
     section, name, peer = sys.argv[1:]
-    print(json.dumps(design(int(name), peer) if section == "D" else gradient(name, peer)))
+    print(json.dumps({"D": design, "E": gradient, "attempts": attempts}[section](name, peer)))

@@ -48,7 +48,7 @@ class Starts:
 
 
 def _gentle(problem: Problem, feedback: Feedback) -> Problem:
-    """Feedback that overshoots would start the search at vast fields, which are slow and useless."""
+    """Feedback that overshoots would start the search at vast fields, which are slow to play."""
     assert feedback.edges is not None
     limits, turns = problem.limits, problem.system.hamiltonians.spreads[:, 1:] * feedback.edges[1]
     room = _GENTLE_TURN / np.where(turns > 0, turns, np.inf)
