@@ -153,6 +153,8 @@ def _arrival(stepper: _Stepper, start: float, end: float, pace: float, was_there
     """
     course, radius = stepper.course, stepper.exponential.series.spectrum[RADIUS]
     low, width, outside = start, end - start, not was_there
+    if was_there and _LOOKS_PER_RADIAN * radius * width < 1.0:  # its two ends are looks enough
+        return start
     while width > _PRECISION * (end - start):
         looks = int(minimum(_LOOKS_PER_RADIAN * radius * width + 3.0, _MOST_LOOKS))
         width /= looks
