@@ -16,21 +16,23 @@ import numpy as np
 
 ATTRIBUTE = "crc32"
 _BLOCK_BYTES = 2**23
-_HEAP_ITEM = struct.Struct(
-    "<H6xQ"
-)  # the index and size of an item; a heap starts with its own size
+_HEAP_ITEM = struct.Struct("<H6xQ")  # an item's index and size; a heap starts with its own size
 
 
 class Damage(ValueError):
     """A checksum does not match."""
 
 
-def seal(file: h5py.File) -> None:
-    def seal_one(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            item.attrs[ATTRIBUTE] = _of_dataset(item)
+def datasets_in(file: h5py.File) -> list[h5py.Dataset]:
+    """Found in stored order, since HDF5 1.14 crashes when it sorts the names of a damaged group."""
+    names: list[bytes] = []
+    h5py.h5o.visit(file.id, names.append, order=h5py.h5.ITER_NATIVE)
+    return [item for name in sorted(names) if isinstance(item := file[name], h5py.Dataset)]
 
-    file.visititems(seal_one)
+
+def seal(file: h5py.File) -> None:
+    for dataset in datasets_in(file):
+        dataset.attrs[ATTRIBUTE] = _of_dataset(dataset)
     file.attrs["sealed"] = " ".join(file.attrs)  # so that users may add attributes of their own
     file.attrs[ATTRIBUTE] = _of_attributes(file)
 

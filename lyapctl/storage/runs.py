@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.physics.operators import OperatorStack
+from lyapctl.storage.checksums import datasets_in
 from lyapctl.storage.hdf5 import (
     Header,
     checked_values,
@@ -105,9 +106,8 @@ def write_run(result: StoredRun, path: Path) -> None:
 
 def read_run(path: Path) -> StoredRun:
     with reading(path) as file:
-        header, names = read_header(file), list[str]()
-        file.visit(names.append)
-        found = {name: checked_values(file[name]) for name in names if hasattr(file[name], "shape")}
+        header = read_header(file)
+        found = {each.name[1:]: checked_values(each) for each in datasets_in(file)}
         pulse = None
         if "pulse" in file:
             pulse = Pulse(

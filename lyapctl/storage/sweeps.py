@@ -123,6 +123,7 @@ def _write_axis(file: h5py.File, position: int, key: str, values: Array, run_len
 
 def read_sweep(path: Path) -> StoredSweep:
     with reading(path) as file:
+        checksums.datasets_in(file)  # meets a damaged group safely, before one is listed below
         status = file["points/status"]
         checksums.check(status)
         counts: Counter[str] = Counter()

@@ -202,7 +202,7 @@ def test_qutip_objects_in_overrides_and_of_the_wrong_kind():
         lyapctl.load_config(config, {"initial_state": qutip.basis([3, 2], [1, 0])})
     z = qutip.sigmaz() & qutip.qeye(3)
     for given, message in (
-        (qutip.QobjEvo([z, np.cos]), "rotating frame"),
+        (qutip.QobjEvo([z, lambda t: np.cos(t)]), "rotating frame"),
         ([z, [z, np.cos]], "rotating frame"),
         (qutip.operator_to_vector(z), "not a operator-ket"),
     ):
