@@ -91,6 +91,10 @@ def out_of_iterations(outcome: Outcome) -> str:
 
 def summit(outcome: Outcome) -> str:
     assert outcome.refinement is not None
+    goal = outcome.problem.goal
+    quoted = goal.measure.restated(outcome.solution.entanglement[0, -1])
+    if quoted and quoted["mean_purity"] <= quoted["least_known_purity"] + goal.max_gap[0]:
+        return "This is as good as the best result known."
     remedies, tried = _for_a_pulse(outcome), outcome.refinement.attempts
     if tried == 1:
         remedies.append("other starts (refine.attempts: 12, or bias: auto with other seeds)")

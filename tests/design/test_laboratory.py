@@ -1,6 +1,7 @@
 """Each laboratory example, with nothing tuned, and its exported pulse replayed in QuTiP."""
 
 import json
+from itertools import combinations
 
 import laboratory
 import numpy as np
@@ -53,6 +54,15 @@ def test_qutip_confirms_the_figure_within_the_limits(name, tmp_path):
         sigma = np.sqrt(np.log(2)) / (2 * np.pi * 0.05)
         assert abs(np.diff(fields, axis=0)).max() <= 2 * box[1] / (sigma * np.sqrt(2 * np.pi))
         assert abs(fields[[0, -1]]).max() < 0.02 * box[1]
+
+
+def test_the_least_known_purity_is_no_bound_and_draws_no_advice():
+    result = lyapctl.run(example("ame7", samples=2))
+    ket = result.state[-1].reshape([2] * 7)
+    blocks = [np.moveaxis(ket, cut, range(3)).reshape(8, 16) for cut in combinations(range(7), 3)]
+    assert np.mean([(np.linalg.svd(each)[1] ** 4).sum() for each in blocks]) < 0.1319521
+    assert result.status == "stalled" and result.bound is None
+    assert result.reason.endswith("the best result known.")
 
 
 def test_leaning_on_the_top_level_draws_a_note(tmp_path):
