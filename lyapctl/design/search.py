@@ -144,8 +144,9 @@ def _minimised(
         "maxfun": 50 * iterations,
         "maxcor": 30,
         "maxls": 50,
+        "ftol": 1e-16,
+        "gtol": 1e-12,
     }
-    options |= {"ftol": 1e-16, "gtol": 1e-12}
     bounds = Bounds(variables.lower, variables.upper)
     found = minimize(
         loss, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=callback, options=options

@@ -20,6 +20,7 @@ CONSTANT_ONLY = (
     "Hamiltonians are constant; only the fields depend on time. Move to a rotating frame, or make "
     "the time-dependent term a control."
 )
+_AS_IDENTITY = "I was read as the identity; the imaginary unit is 1j."
 _ROUNDING = 1e-12  # relative to the terms that were added up
 
 
@@ -39,11 +40,7 @@ def operator(
     if "I" in parameters or True not in scales or any(_count_i(each) > 1 for each in walk(tree)):
         found = _added_up(algebra, tree, hermitian)
         doubtful = scales and not hermitian and "I" not in parameters
-        return (
-            _remarked(found, "I was read as the identity; the imaginary unit is 1j.")
-            if doubtful
-            else found
-        )
+        return _remarked(found, _AS_IDENTITY) if doubtful else found
     if False in scales and not hermitian:
         raise InputError(
             "has I both alone, as the identity, and multiplying an operator, as the imaginary "
@@ -54,8 +51,7 @@ def operator(
         return _remarked(_added_up(algebra, tree, hermitian), "I was read as the imaginary unit.")
     except InputError:
         algebra.capital_i = 1.0
-        found = _added_up(algebra, tree, hermitian)
-        return _remarked(found, "I was read as the identity; the imaginary unit is 1j.")
+        return _remarked(_added_up(algebra, tree, hermitian), _AS_IDENTITY)
 
 
 def _remarked(found: Evaluated, remark: str) -> Evaluated:

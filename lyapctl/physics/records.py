@@ -13,7 +13,7 @@ _PROVEN = {
     (11, 5): 1 / 28,
     (12, 6): 5 / 224,
 }
-# The least that any search has found. These are no bounds, and judge no run.
+# The least that any search has found. These are no bounds, and decide no run's status.
 _FOUND = {(7, 3): 0.1319520174}
 
 

@@ -68,13 +68,8 @@ def _product(
 ) -> Preparation:
     if len(factors) != len(dims):
         raise InputError(f"has {len(factors)} entries, but there are {len(dims)} sites.")
-    if math.prod(dims) > limits.MIXED_DIMENSION and any(
-        isinstance(each, Thermal) and each.thermal for each in factors
-    ):
-        raise InputError(
-            f"is a mixed state of dimension {math.prod(dims):,}; the limit is "
-            f"{limits.MIXED_DIMENSION:,}."
-        )
+    if any(isinstance(each, Thermal) and each.thermal for each in factors):
+        _check_mixed_size(math.prod(dims))
     parts: list[Any] = []
     for site, (factor, levels) in enumerate(zip(factors, dims, strict=True)):
         if isinstance(factor, Thermal):
@@ -112,11 +107,7 @@ def _from_numbers(given: GivenState, dims: Dims, notes: list[str]) -> Preparatio
         if abs((norm := np.linalg.norm(given.amplitudes)) - 1) > 0.01:
             notes.append(f"The initial amplitudes have norm {norm:.6g}, and were normalised.")
         return states.fixed_ket(_normalised(given.amplitudes))
-    if given.size > limits.MIXED_DIMENSION:
-        raise InputError(
-            f"is a mixed state of dimension {given.size:,}; the limit is "
-            f"{limits.MIXED_DIMENSION:,}."
-        )
+    _check_mixed_size(given.size)
     if given.density_matrix is not None:
         return states.with_spectrum(*nearest_state(given.density_matrix, notes))
     spectrum = checked_spectrum(np.array(given.spectrum))
@@ -132,6 +123,13 @@ def _normalised(amplitudes: Complexes) -> Complexes:
         raise InputError("has norm 0, so it is not a state.")
     amplitudes = amplitudes / abs(amplitudes).max()
     return np.asarray(amplitudes / np.linalg.norm(amplitudes))
+
+
+def _check_mixed_size(size: int) -> None:
+    if size > limits.MIXED_DIMENSION:
+        raise InputError(
+            f"is a mixed state of dimension {size:,}; the limit is {limits.MIXED_DIMENSION:,}."
+        )
 
 
 def _need_two_qubits(what: str, dims: Dims) -> None:

@@ -13,7 +13,7 @@ from lyapctl.errors import InputError
 from lyapctl.physics import states
 from lyapctl.physics.parts import Part
 from lyapctl.physics.terms import basis_labels
-from lyapctl.report.points import axis_values, measure_label
+from lyapctl.report.points import measure_label, varies_reading
 from lyapctl.report.style import COLOURS, colour, dash, legend, literal, panels
 from lyapctl.report.traces import Trace, traces
 from lyapctl.storage.results import Result
@@ -92,8 +92,7 @@ def leakage(axes: Axes, found: list[Trace]) -> None:
 
 
 def _leaked(result: Result) -> Any:
-    varies = any(key.startswith(("dims", "measure")) for key in axis_values(result, 0))
-    return None if varies else Part(result.dims, *result.reading[:2]).leaked
+    return None if varies_reading(result) else Part(result.dims, *result.reading[:2]).leaked
 
 
 def fields(axes: Axes, found: list[Trace]) -> None:

@@ -15,7 +15,7 @@ from lyapctl.physics.terms import basis_labels
 from lyapctl.physics.tilde import tilde_decomposition
 from lyapctl.report.formats import Column, Table
 from lyapctl.report.labels import Row, labelled_rows, titled
-from lyapctl.report.points import column, measure_label, result_label
+from lyapctl.report.points import column, measure_label, result_label, varies_reading
 from lyapctl.storage.hdf5 import Header
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
@@ -49,8 +49,7 @@ def state(results: Sequence[Result]) -> Table:
     rows = []
     for point, (result, final) in zip(points, finals, strict=True):
         if isinstance(result, StoredSweep) and (
-            len(final) != math.prod(result.dims)
-            or any(key.startswith(("dims", "measure")) for key in result.axes)
+            len(final) != math.prod(result.dims) or varies_reading(result)
         ):
             raise InputError(
                 f"{result.output}: --kind state needs points with the same sites and measure."
@@ -141,18 +140,11 @@ def _cuts(state: Complexes, dims: tuple[int, ...], sites: tuple[int, ...]) -> It
             " ".join(str(site) for i, site in enumerate(sites) if (i in cut) == left)
             for left in (True, False)
         )
+        named = "cut " + " : ".join(sides)
         if state.ndim == 1:
-            yield _row(
-                "entropy (bits)",
-                "cut " + " : ".join(sides),
-                portrait.entropy_across(state, dims, cut),
-            )
+            yield _row("entropy (bits)", named, portrait.entropy_across(state, dims, cut))
         else:
-            yield _row(
-                "negativity",
-                "cut " + " : ".join(sides),
-                portrait.negativity_across(state, dims, cut),
-            )
+            yield _row("negativity", named, portrait.negativity_across(state, dims, cut))
 
 
 def _pair(rho: Complexes, part: Part, alone: bool) -> Iterator[Row]:

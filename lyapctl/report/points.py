@@ -72,6 +72,12 @@ def varies_measure(result: Result) -> bool:
     return isinstance(result, StoredSweep) and bool({"measure", "measure.kind"} & set(result.axes))
 
 
+def varies_reading(result: Result) -> bool:
+    """Whether its points may differ in their sites, or in what the measure reads of them."""
+    axes = result.axes if isinstance(result, StoredSweep) else ()
+    return any(key.startswith(("dims", "measure")) for key in axes)
+
+
 def measure_name(kind: str) -> str:
     return _NAMES.get(kind) or kind.replace("_", " ")
 

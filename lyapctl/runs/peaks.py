@@ -28,8 +28,9 @@ def peaks(outcome: Outcome, watch: Watch) -> dict[str, float]:
             )
         )
     fields = [each.controls if each.amplitudes is None else each.amplitudes for each in solutions]
+    leakages = [outcome.leakage, *(leakage_in(each, problem) for each in solutions[1:])]
     return {
-        "peak_leakage": _greatest([leakage_in(each, problem) for each in solutions]),
+        "peak_leakage": _greatest(leakages),
         "peak_modulus": _greatest([problem.limits.moduli(each) for each in fields]),
     }
 

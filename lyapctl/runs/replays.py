@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,10 @@ class Replays:
     def __init__(self, run: StoredRun, watch: Watch, slot: float | None = None) -> None:
         self._run, self._config, self._watch = run, playing(run, pulse_of(run, slot)), watch
         self.settings = settings_of(self._config)
-        self._nominal = self.problem({})
+
+    @cached_property
+    def _nominal(self) -> Problem:
+        return self.problem({})
 
     def problem(self, changes: Mapping[Path, Any]) -> Problem:
         """As `replay --set` would build it."""
