@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config import fields
 from lyapctl.config.document import dump_yaml
 from lyapctl.config.fields import NUMBER_SCHEMA, Count, Flag, Real, Section, custom
@@ -22,7 +22,7 @@ _LONGEST_LABEL = 80
 class Range(Section):
     start: Real
     stop: Real
-    count: Annotated[int, *custom(fields.whole(1, limits.AXIS_VALUES), NUMBER_SCHEMA)]
+    count: Annotated[int, *custom(fields.whole(1, caps.AXIS_VALUES), NUMBER_SCHEMA)]
     log: Flag = False
 
     @model_validator(mode="after")
@@ -122,8 +122,8 @@ class Sweep(Axes):
 
     @model_validator(mode="after")
     def _within_limit(self) -> Self:
-        if self.points > limits.POINTS:
-            raise InputError(f"has {self.points:,} points; the limit is {limits.POINTS:,}.")
+        if self.points > caps.POINTS:
+            raise InputError(f"has {self.points:,} points; the limit is {caps.POINTS:,}.")
         return self
 
     @property
@@ -134,7 +134,7 @@ class Sweep(Axes):
 _SPREAD = ("parameters", "hamiltonians", "noise", "initial_state")
 
 
-class Ensemble(Axes):
+class EnsembleAxes(Axes):
     weights: (
         Annotated[
             tuple[float, ...],
@@ -155,8 +155,8 @@ class Ensemble(Axes):
                     f"They may differ in {', '.join(_SPREAD)}.",
                     ("over", key),
                 )
-        if (count := self.combinations) > limits.MEMBERS:
-            raise InputError(f"has {count:,} members; the limit is {limits.MEMBERS:,}.")
+        if (count := self.combinations) > caps.MEMBERS:
+            raise InputError(f"has {count:,} members; the limit is {caps.MEMBERS:,}.")
         if self.weights is not None and len(self.weights) != count:
             raise InputError(f"has {len(self.weights)} numbers for {count} members.", ("weights",))
         return self

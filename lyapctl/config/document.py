@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError, Key, quoted
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -210,13 +210,13 @@ class _Reader:
     def _spend(self, event: Any, values: int, depth: int) -> None:
         self.count += values
         self.deepest = max(self.deepest, depth)
-        if self.count > limits.YAML_VALUES:
+        if self.count > caps.YAML_VALUES:
             raise self._error(
                 event,
-                f"with aliases expanded, this passes the limit of {limits.YAML_VALUES:,} values.",
+                f"with aliases expanded, this passes the limit of {caps.YAML_VALUES:,} values.",
             )
-        if depth > limits.YAML_DEPTH:
-            raise self._error(event, f"this passes the limit of {limits.YAML_DEPTH} nested levels.")
+        if depth > caps.YAML_DEPTH:
+            raise self._error(event, f"this passes the limit of {caps.YAML_DEPTH} nested levels.")
 
     def _error(self, event: Any, message: str) -> InputError:
         return InputError(f"{self.name}:{_line(event)}: {message}")

@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError, quoted, suggestion, under
 from lyapctl.expressions.expansion import instances
 from lyapctl.expressions.numbers import number
@@ -107,7 +107,7 @@ def parameters_of(info: ValidationInfo) -> Parameters:
 def read_complex(given: Any, parameters: Parameters) -> complex:
     if isinstance(given, bool) or not isinstance(given, str | int | float | complex):
         raise InputError(f"must be a number, not {quoted(given)}.")
-    if isinstance(given, float | complex) and abs(given) <= limits.MAGNITUDE:
+    if isinstance(given, float | complex) and abs(given) <= caps.MAGNITUDE:
         return given
     return number(str(given), parameters)
 
@@ -238,8 +238,8 @@ def read_string(given: Any, info: ValidationInfo | None = None) -> str:
 
 def read_name(given: Any, info: ValidationInfo | None = None) -> str:
     name = read_string(given).strip()
-    if not 0 < len(name) <= limits.NAME_LENGTH or "\n" in name or "\t" in name:
-        raise InputError(f"must be one line of 1 to {limits.NAME_LENGTH} characters.")
+    if not 0 < len(name) <= caps.NAME_LENGTH or "\n" in name or "\t" in name:
+        raise InputError(f"must be one line of 1 to {caps.NAME_LENGTH} characters.")
     return name
 
 
@@ -248,7 +248,7 @@ def array_schema(items: dict[str, Any]) -> dict[str, Any]:
 
 
 read_any_real = real("a real number", lambda x: True)
-read_positive = real("a positive number", lambda x: x >= 1 / limits.MAGNITUDE)
+read_positive = real("a positive number", lambda x: x >= 1 / caps.MAGNITUDE)
 read_site = whole(0, 63)
 NUMBER_OR_LIST = {"anyOf": [NUMBER_SCHEMA, array_schema(NUMBER_SCHEMA)]}
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import ValidationInfo
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config import fields
 from lyapctl.config.fields import Section, array_schema, custom
 from lyapctl.config.matrices import (
@@ -66,9 +66,9 @@ def _written_out(
 
 
 def _check_count(count: int) -> None:
-    if not 0 < count <= limits.CONTROLS:
+    if not 0 < count <= caps.CONTROLS:
         raise InputError(
-            f"must be a list of 1 to {limits.CONTROLS} operators, as in [X0, X1], "
+            f"must be a list of 1 to {caps.CONTROLS} operators, as in [X0, X1], "
             "or a mapping from names to operators."
         )
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config.fields import is_none
 from lyapctl.config.trees import values_in
 from lyapctl.errors import InputError, Key
@@ -20,8 +20,8 @@ from lyapctl.storage.runs import StoredRun
 
 def with_files(value: Any, folder: Path, key: Key = ()) -> Any:
     """A copy made of dicts and lists, with the content of each file in place of its name."""
-    if len(key) > limits.YAML_DEPTH:
-        raise InputError(f"passes the limit of {limits.YAML_DEPTH} nested levels.", key[:1])
+    if len(key) > caps.YAML_DEPTH:
+        raise InputError(f"passes the limit of {caps.YAML_DEPTH} nested levels.", key[:1])
     if isinstance(value, dict):
         return {str(k): with_files(item, folder, (*key, str(k))) for k, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -60,12 +60,10 @@ def _converted(value: Any, key: Key) -> Any:
 def _check_size(array: np.ndarray[Any, Any], key: Key) -> None:
     """Before any work is spent on it. A large operator takes three numbers an entry."""
     by_entry = key[0] != "initial_state" and array.ndim == 2 and len(array) > DENSE_UP_TO
-    if (
-        numbers := 3 * np.count_nonzero(array) if by_entry else array.size
-    ) > limits.INLINED_NUMBERS:
+    if (numbers := 3 * np.count_nonzero(array) if by_entry else array.size) > caps.INLINED_NUMBERS:
         raise InputError(
             f"takes {numbers:,} numbers to store in the result; the limit is "
-            f"{limits.INLINED_NUMBERS:,}. Write it as an expression.",
+            f"{caps.INLINED_NUMBERS:,}. Write it as an expression.",
             key,
         )
 

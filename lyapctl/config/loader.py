@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config import fields, trees
 from lyapctl.config.document import Origin, dump_yaml, parse_yaml
 from lyapctl.config.inlining import with_arrays, with_files
@@ -47,9 +47,9 @@ class Config:
         resolved = fields.written(settings)
         resolved = trees.with_expressions(self._tree, resolved, set(settings.parameters))
         sizes = (getattr(value, "size", 1) for value in trees.values_in(resolved))
-        if sum(sizes) > limits.INLINED_NUMBERS:
+        if sum(sizes) > caps.INLINED_NUMBERS:
             raise InputError(
-                f"{self._origin.name}: passes the limit of {limits.INLINED_NUMBERS:,} numbers."
+                f"{self._origin.name}: passes the limit of {caps.INLINED_NUMBERS:,} numbers."
             )
         return dump_yaml(resolved)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ValidationInfo
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Complexes
 from lyapctl.config import fields
 from lyapctl.config.fields import NUMBER_SCHEMA, array_schema
@@ -48,7 +48,7 @@ def read_array(given: Any, info: ValidationInfo, axes: int) -> Complexes:
     if isinstance(given, np.ndarray):
         if (
             given.dtype.kind not in "iufc"
-            or not (abs(given.astype(complex)) <= limits.MAGNITUDE).all()
+            or not (abs(given.astype(complex)) <= caps.MAGNITUDE).all()
         ):
             raise InputError("must hold only finite numbers.")
         array = given.astype(complex)
@@ -107,7 +107,7 @@ def read_operator(given: Any, info: ValidationInfo) -> str | GivenMatrix:
 
 def _read_entries(given: dict[str, Any], info: ValidationInfo) -> GivenMatrix:
     with under("size"):
-        size = fields.whole(1, limits.KET_DIMENSION)(given["size"], info)
+        size = fields.whole(1, caps.KET_DIMENSION)(given["size"], info)
     read_index = fields.whole(0, size - 1)
 
     def read_entry(entry: Any) -> tuple[int, int, complex]:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ValidationInfo, model_validator
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config import fields
 from lyapctl.config.fields import NUMBER_SCHEMA, Section, Sites, Text, custom
 from lyapctl.config.matrices import Operator
@@ -16,7 +16,7 @@ KINDS: dict[str, type["MeasureConfig"]] = {}
 class MeasureConfig(Section):
     kind: str
     sites: Sites | None = None
-    levels: Annotated[int, *custom(fields.whole(2, limits.KET_DIMENSION), NUMBER_SCHEMA)] | None = (
+    levels: Annotated[int, *custom(fields.whole(2, caps.KET_DIMENSION), NUMBER_SCHEMA)] | None = (
         None
     )
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config import fields
-from lyapctl.config.axes import Ensemble, Sweep
+from lyapctl.config.axes import EnsembleAxes, Sweep
 from lyapctl.config.fields import (
     NUMBER_SCHEMA,
     Count,
@@ -34,7 +34,7 @@ from lyapctl.config.refining import GivenPulse, RefineChoice
 from lyapctl.errors import InputError, quoted
 
 
-class Solver(Section):
+class SolverOptions(Section):
     tolerance: Annotated[
         float,
         *custom(fields.real("from 1e-15 to 0.01", lambda x: 1e-15 <= x <= 0.01), NUMBER_SCHEMA),
@@ -90,7 +90,7 @@ _PARAMETERS = custom(
     lambda given, info: dict(fields.parameters_of(info)),
     {"type": "object", "additionalProperties": NUMBER_SCHEMA},
 )
-_DIMS = custom(fields.list_of(fields.whole(2, limits.KET_DIMENSION)), array_schema(NUMBER_SCHEMA))
+_DIMS = custom(fields.list_of(fields.whole(2, caps.KET_DIMENSION)), array_schema(NUMBER_SCHEMA))
 _GAIN = custom(_read_gain, fields.NUMBER_OR_LIST)
 _BIAS = custom(_read_bias, {"anyOf": [{"enum": ["none", "auto"]}, array_schema(NUMBER_SCHEMA)]})
 
@@ -118,10 +118,10 @@ class Settings(Section):
     bias: Annotated[Any, *_BIAS] = None
     kick: Annotated[str, *choice("auto", "none")] = "auto"
     seed: Annotated[int, *custom(_read_seed, NUMBER_SCHEMA)] = 0
-    samples: Annotated[int, *custom(fields.whole(2, limits.SAMPLES), NUMBER_SCHEMA)] = 1001
+    samples: Annotated[int, *custom(fields.whole(2, caps.SAMPLES), NUMBER_SCHEMA)] = 1001
     max_gap: Positive = 1e-6
     stop_early: Flag = False
-    solver: Solver = Field(default_factory=Solver)
+    solver: SolverOptions = Field(default_factory=SolverOptions)
     max_amplitude: Annotated[RealPerControl | None, OrNone] = None
     min_amplitude: Annotated[RealPerControl | None, OrNone] = None
     max_modulus: Annotated[tuple[Modulus, ...] | None, OrNone] = None
@@ -129,7 +129,7 @@ class Settings(Section):
     refine: RefineChoice = None
     noise: Annotated[tuple[Noise, ...] | None, OrNone] = None
     pulse: GivenPulse = None
-    ensemble: Annotated[Ensemble | None, OrNone] = None
+    ensemble: Annotated[EnsembleAxes | None, OrNone] = None
     sweep: Annotated[Sweep | None, OrNone] = None
 
     @model_validator(mode="after")

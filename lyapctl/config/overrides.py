@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from lyapctl.config import trees
-from lyapctl.config.axes import Axes, Ensemble, Sweep
+from lyapctl.config.axes import Axes, EnsembleAxes, Sweep
 from lyapctl.config.document import parse_yaml
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import read_parameters
@@ -14,7 +14,7 @@ from lyapctl.config.trees import Path
 from lyapctl.errors import InputError, Key, quoted, suggestion, under
 
 _UNUSED_WITH_PULSE = ("gain", "feedback", "horizon", "frame", "bias", "kick", "slot", "refine")
-_AXES: dict[str, type[Axes]] = {"sweep": Sweep, "ensemble": Ensemble}
+_AXES: dict[str, type[Axes]] = {"sweep": Sweep, "ensemble": EnsembleAxes}
 _log = logging.getLogger(__name__)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import ValidationInfo
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config import fields
 from lyapctl.config.fields import (
     NUMBER_SCHEMA,
@@ -48,7 +48,7 @@ class Refine(Section):
     leakage_weight: NonNegative | None = None
     bandwidth: Annotated[Positive | None, OrNone] = None
     shortest: Flag | None = None
-    attempts: Annotated[int, *custom(fields.whole(1, limits.ATTEMPTS), NUMBER_SCHEMA)] | None = None
+    attempts: Annotated[int, *custom(fields.whole(1, caps.ATTEMPTS), NUMBER_SCHEMA)] | None = None
     start: GivenPulse = None
 
 

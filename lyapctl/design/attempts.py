@@ -56,7 +56,7 @@ class Designer:
 
         def told(iterations: int, value: float) -> bool:
             self.watch.has_pulse = True
-            self.watch.told = Report(activity, iterations, 0, value)
+            self.watch.activity = Report(activity, iterations, 0, value)
             return not self.watch.cancelled
 
         return told
@@ -76,7 +76,7 @@ class _Round:
         self._lock = threading.Lock()
 
     def run(self) -> list[Attempt]:
-        self._designer.watch.told = self._designer.watch.told or Report("Finding a start")
+        self._designer.watch.activity = self._designer.watch.activity or Report("Finding a start")
         workers = min(self._designer.workers, self._designer.refinement.attempts)
         helpers = [threading.Timer(_HEAD_START, self._work) for _ in range(workers - 1)]
         with one_blas_thread():

@@ -75,7 +75,7 @@ class PulseScorer:
         self._pulse, self._gradient = np.zeros((2, *largest.shape))
         self._readings = np.zeros(3)
         self._data = _Adjoint(
-            measure=problem.goal.reading(layout),
+            measure=problem.goal.measure_routine(layout),
             factoring=factoring(problem, layout, _EIGENVALUE_FLOOR),
             exponential=exponential,
             backward=backward,
@@ -103,7 +103,9 @@ class PulseScorer:
     def soften(self, softness: float) -> None:
         """How much of the usual rounding the measure's kinks get from now on."""
         if softness != self._softness:
-            data = self._data._replace(measure=self._goal.reading(Layout.single(), softness))
+            data = self._data._replace(
+                measure=self._goal.measure_routine(Layout.single(), softness)
+            )
             self._softness, self._routine = softness, Routine(score_pulse, data)
 
     def __call__(self, pulse: Reals) -> PulseScore:

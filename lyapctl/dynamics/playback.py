@@ -49,7 +49,7 @@ def measured(problem: Problem, factors: Complexes) -> Reals:
             factors, axis=(1, 2), keepdims=True
         )
     buffers = layout.shared(states), layout.scratch(*shape), layout.shared(values)
-    Routine(read_each, _Several(problem.goal.reading(layout), *buffers)).run()
+    Routine(read_each, _Several(problem.goal.measure_routine(layout), *buffers)).run()
     return np.where(np.isnan(states[:, 0, 0]), np.nan, values)
 
 

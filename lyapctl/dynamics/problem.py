@@ -60,7 +60,7 @@ class Goal(Batched):
         """What a result is judged against: the bound or, failing that, the ceiling."""
         return np.where(np.isnan(self.bound), self.measure.ceiling, self.bound)
 
-    def reading(self, layout: Layout, softness: float = 1.0) -> Routine:
+    def measure_routine(self, layout: Layout, softness: float = 1.0) -> Routine:
         return self.measure.routine(layout, Smoothing(softness, self.least_eigenvalue))
 
 

@@ -30,9 +30,9 @@ from lyapctl.progress import Report
 
 
 def solve(problem: Problem, watch: Watch) -> Solution:
-    told, watch.told = watch.told, watch.told or Report("Diagonalising")
+    told, watch.activity = watch.activity, watch.activity or Report("Diagonalising")
     loop, edges = _Loop(problem), problem.drive.edges
-    watch.told, amplitudes = told, None
+    watch.activity, amplitudes = told, None
     if edges is None:
         parts = loop.course(watch)
         adaptive_stepper(parts, loop.layout).run()
@@ -62,7 +62,7 @@ class _Loop:
         self.problem, self.shape = problem, problem.initial.shape[1:]
         self.layout = layout = problem.layout()
         self.frame = Frame.of(problem, layout)
-        self.measure = problem.goal.reading(layout)
+        self.measure = problem.goal.measure_routine(layout)
         self.factoring = factoring(problem, layout)
         self.seats = Seats.of(layout)
         # A converged state stands still in the rotating frame, unless noise moves it anyway.

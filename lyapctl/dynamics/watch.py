@@ -15,13 +15,13 @@ class Watch:
 
     def __init__(self) -> None:
         self.cells = np.array([0, math.nan, 0])
-        self.told: Report | None = None  # by Python code, which then speaks for its kernels
+        self.activity: Report | None = None  # by Python code, which then speaks for its kernels
         self.has_pulse = False  # whether stopping now would leave one that is worth saving
 
     def report(self) -> Report:
         if is_compiling():
             return Report("Compiling")
-        return self.told or Report(
+        return self.activity or Report(
             "Integrating", self.cells[self.PROGRESS], 1, self.cells[self.VALUE]
         )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError, quoted
 from lyapctl.expressions.nodes import Node, walk, whole_number
 from lyapctl.expressions.scalars import Parameters, Scalars
@@ -81,7 +81,7 @@ class _Expander:
             yield bound
             return
         name, ends = loop.symbols[level], loop.parts[1 + 2 * level : 3 + 2 * level]
-        if name in self.parameters or name in bound or level > limits.EXPRESSION_DEPTH:
+        if name in self.parameters or name in bound or level > caps.EXPRESSION_DEPTH:
             raise InputError(f"loops over {name}, which has a value already. Use another name.")
         first, last = (self.whole(end, bound, -_MOST_SITES, loop) for end in ends)
         self.spend(max(0, last + 1 - first))
@@ -112,9 +112,9 @@ class _Expander:
 
     def spend(self, symbols: int) -> None:
         self.spent += symbols
-        if self.spent > limits.EXPANDED_TOKENS:
+        if self.spent > caps.EXPANDED_TOKENS:
             raise InputError(
-                f"passes the limit of {limits.EXPANDED_TOKENS:,} symbols, once its loops are "
+                f"passes the limit of {caps.EXPANDED_TOKENS:,} symbols, once its loops are "
                 "written out."
             )
 

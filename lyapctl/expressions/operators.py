@@ -6,7 +6,7 @@ from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError, quoted, suggestion
 from lyapctl.expressions.expansion import tree_of
 from lyapctl.expressions.nodes import PAULI_STRING, Node, walk
@@ -191,10 +191,10 @@ class _Operators(Register):
 
     def combine(self, symbol: str, left: Any, right: Any, node: Node) -> Any:
         if symbol == "**" and not is_number(left):
-            if not is_number(right) or right not in range(limits.OPERATOR_POWER + 1):
+            if not is_number(right) or right not in range(caps.OPERATOR_POWER + 1):
                 raise InputError(
                     f"has {quoted(node.text)}; an operator's power must be a whole number "
-                    f"from 0 to {limits.OPERATOR_POWER}."
+                    f"from 0 to {caps.OPERATOR_POWER}."
                 )
             one = operators.identity(left.shape[0])
             return reduce(lambda a, b: self.combine("*", a, b, node), [left] * int(right), one)
@@ -209,8 +209,8 @@ class _Operators(Register):
         return left @ right
 
     def afford(self, entries: int, node: Node) -> None:
-        if entries > limits.OPERATOR_ENTRIES and self.size > operators.DENSE_UP_TO:
+        if entries > caps.OPERATOR_ENTRIES and self.size > operators.DENSE_UP_TO:
             raise InputError(
                 f"has {quoted(node.text)}, which passes the limit of "
-                f"{limits.OPERATOR_ENTRIES:,} matrix entries."
+                f"{caps.OPERATOR_ENTRIES:,} matrix entries."
             )

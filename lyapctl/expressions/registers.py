@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError, quoted
 from lyapctl.expressions.expansion import is_ket, labels_of
 from lyapctl.expressions.nodes import PAULI_STRING, Node, walk
@@ -54,7 +54,7 @@ class Register(Scalars):
             with np.errstate(all="ignore"):
                 value = self.adjoint(total, node) if part.kind == "hc" else self.evaluate(part)
                 value = self.whole(value, part)
-            if not abs(value).max() <= limits.MAGNITUDE:
+            if not abs(value).max() <= caps.MAGNITUDE:
                 self.checked(math.inf, part)
             value = -value if sign == "-" else value
             total = total + value if conjugates else total

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError, quoted, suggestion
 from lyapctl.expressions.nodes import CONSTANTS, FUNCTIONS, Node
 
@@ -92,9 +92,9 @@ class Scalars:
         return self.checked(value.item(), node)
 
     def checked(self, value: complex, node: Node) -> complex:
-        if not abs(value.real) + abs(value.imag) <= limits.MAGNITUDE:
+        if not abs(value.real) + abs(value.imag) <= caps.MAGNITUDE:
             raise InputError(
                 f"has {quoted(node.text)}, which is undefined or above the limit of "
-                f"{limits.MAGNITUDE:g}."
+                f"{caps.MAGNITUDE:g}."
             )
         return value if value.imag else value.real

@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError, quoted
 from lyapctl.expressions import ambiguity
 from lyapctl.expressions.nodes import FUNCTIONS, PAULI_STRING, Node, whole_number
@@ -141,8 +141,8 @@ class _Parser:
         return node
 
     def deeper(self) -> "_Parser":
-        if self.depth > limits.EXPRESSION_DEPTH:
-            raise InputError(f"passes the limit of {limits.EXPRESSION_DEPTH} nested levels.")
+        if self.depth > caps.EXPRESSION_DEPTH:
+            raise InputError(f"passes the limit of {caps.EXPRESSION_DEPTH} nested levels.")
         return self
 
     def daggered(self, start: int, node: Node, daggers: bool) -> Node:

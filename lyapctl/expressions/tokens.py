@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError
 
 NAME = r"[^\W\d]\w*"
@@ -85,8 +85,8 @@ def tokens_of(text: str, taken: frozenset[str]) -> list[Token]:
         kind = str(match.lastgroup)
         for token in _split(Token(kind, match[kind], match.start(kind)), taken):
             tokens.append(token)
-            if len(tokens) > limits.EXPRESSION_TOKENS:
-                raise InputError(f"passes the limit of {limits.EXPRESSION_TOKENS:,} symbols.")
+            if len(tokens) > caps.EXPRESSION_TOKENS:
+                raise InputError(f"passes the limit of {caps.EXPRESSION_TOKENS:,} symbols.")
     return [*tokens, Token("end", "", len(text))]
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Integers, Reals
 from lyapctl.compiled.algebra import clear, scale
 from lyapctl.compiled.lanes import (
@@ -50,10 +50,10 @@ class PurityMeasure(Measure):
     least: Sequence[float]  # each cut's purity in the best state; NaN if that is not known
 
     def __post_init__(self) -> None:
-        if len(self.partitions) * self.space.dimension > limits.CUT_ENTRIES:
+        if len(self.partitions) * self.space.dimension > caps.CUT_ENTRIES:
             raise InputError(
                 f"reads {len(self.partitions):,} cuts of {self.space.dimension:,} amplitudes; "
-                f"the limit on their product is {limits.CUT_ENTRIES:,}."
+                f"the limit on their product is {caps.CUT_ENTRIES:,}."
             )
 
     @property

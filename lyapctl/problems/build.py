@@ -4,18 +4,17 @@ import math
 
 import numpy as np
 
-from lyapctl import limits
-from lyapctl.config.axes import Ensemble as Spread
-from lyapctl.config.axes import label_of
+from lyapctl import caps
+from lyapctl.config.axes import EnsembleAxes, label_of
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import used
 from lyapctl.dynamics.problem import Drive, Goal, Playback, Problem, Solver
 from lyapctl.errors import InputError, under
 from lyapctl.measures.base import Measure, Space
 from lyapctl.physics.states import Preparation
-from lyapctl.problems.bounds import limits_of
-from lyapctl.problems.drives import feedback_of, pulse_of
+from lyapctl.problems.drives import feedback_of, given_pulse
 from lyapctl.problems.experiment import Ensemble, Experiment, Member
+from lyapctl.problems.limits import limits_of
 from lyapctl.problems.measures import measure_of
 from lyapctl.problems.refinement import refinement_of
 from lyapctl.problems.sites import Dims, site_dimensions
@@ -36,19 +35,19 @@ def build(settings: Settings) -> Experiment:
     options, start = None if settings.pulse else settings.refine, None
     drive: Drive
     if settings.pulse:
-        pulse = pulse_of(settings.pulse, settings, notes, "pulse")
+        pulse = given_pulse(settings.pulse, settings, notes, "pulse")
         drive = Playback(pulse.edges, pulse.amplitudes)
         scales = Scales(hamiltonians, allowed, goal.measure, pulse.edges[-1])
     else:
         if options and options.start:
-            start = pulse_of(options.start, settings, notes, "refine", "start")
+            start = given_pulse(options.start, settings, notes, "refine", "start")
         horizon = settings.horizon or (start.edges[-1] if start else math.nan)
         scales = Scales(hamiltonians, allowed, goal.measure, horizon)
         drive = feedback_of(settings, scales, start)
     turned = hamiltonians.norms[0, 0] * scales.horizon
     solver = Solver(
         samples=settings.samples,
-        max_steps=settings.solver.max_steps if turned <= limits.PHASE else 0,
+        max_steps=settings.solver.max_steps if turned <= caps.PHASE else 0,
         tolerance=np.array([settings.solver.tolerance]),
     )
     initial = np.zeros((0, space.dimension, space.columns), complex)
@@ -61,10 +60,10 @@ def build(settings: Settings) -> Experiment:
         ensemble=_ensemble(settings, settings.ensemble, dims) if settings.ensemble else None,
         notes=tuple(notes),
     )
-    if experiment.coupled_frame and space.dimension > limits.COUPLED_DIMENSION:
+    if experiment.coupled_frame and space.dimension > caps.COUPLED_DIMENSION:
         raise InputError(
             f"makes the rotating frame non-diagonal at dimension {space.dimension:,}; "
-            f"the limit for that is {limits.COUPLED_DIMENSION:,} (12 qubits).",
+            f"the limit for that is {caps.COUPLED_DIMENSION:,} (12 qubits).",
             ("bias",) if experiment.biased else ("hamiltonians", "drift"),
         )
     return experiment
@@ -94,7 +93,7 @@ def _space(settings: Settings, dims: Dims, preparation: Preparation) -> Space:
         return Space(dims, False, 1)
     # Two qubits compile once for every rank; and under `levels` alone, the softened concurrence
     # counts the empty columns too, so dropping them would change the law.
-    counted = measure.levels and measure.sites is None and size <= limits.NOISY_DIMENSION
+    counted = measure.levels and measure.sites is None and size <= caps.NOISY_DIMENSION
     square = settings.noise or size == 4 or counted
     return Space(
         dims, True, size if square else max(2, int(np.count_nonzero(preparation.spectrum)))
@@ -107,7 +106,7 @@ def _measure(settings: Settings, space: Space) -> Measure:
         return measure_of(settings.measure, space, named)
 
 
-def _ensemble(settings: Settings, spread: Spread, dims: Dims) -> Ensemble:
+def _ensemble(settings: Settings, spread: EnsembleAxes, dims: Dims) -> Ensemble:
     weights, columns = np.array(spread.weights or [1] * len(spread.members)), 1
     members: list[Member] = []
     for values, weight, own in zip(spread.values(), weights, spread.members, strict=True):
@@ -135,19 +134,19 @@ def _ensemble(settings: Settings, spread: Spread, dims: Dims) -> Ensemble:
 
 
 def _check_size(entries: int, space: Space, key: str) -> None:
-    if entries * space.columns > 2 * limits.OPERATOR_ENTRIES:
+    if entries * space.columns > 2 * caps.OPERATOR_ENTRIES:
         raise InputError(
-            f"would pass the limit of {2 * limits.OPERATOR_ENTRIES:,} matrix entries, counted once "
+            f"would pass the limit of {2 * caps.OPERATOR_ENTRIES:,} matrix entries, counted once "
             "for each column of a mixed state.",
             (key,),
         )
     if space.mixed and (
-        space.dimension > limits.MIXED_DIMENSION
-        or space.dimension * space.columns > limits.FACTOR_ENTRIES
+        space.dimension > caps.MIXED_DIMENSION
+        or space.dimension * space.columns > caps.FACTOR_ENTRIES
     ):
         raise InputError(
             f"makes a mixed state of dimension {space.dimension:,} and rank {space.columns:,}. The "
-            f"limits are {limits.MIXED_DIMENSION:,} on the first, and {limits.FACTOR_ENTRIES:,} on "
+            f"limits are {caps.MIXED_DIMENSION:,} on the first, and {caps.FACTOR_ENTRIES:,} on "
             "their product.",
             ("initial_state" if key == "hamiltonians" else key,),
         )

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.config.model import Settings
 from lyapctl.config.refining import Refine
 from lyapctl.dynamics.problem import Feedback, Limits, Response
 from lyapctl.errors import InputError, under
-from lyapctl.problems.bounds import per_control
+from lyapctl.problems.limits import per_control
 from lyapctl.problems.tuning import Scales
 from lyapctl.storage.pulses import Pulse, PulseFile
 
 _FEWEST_TO_SHORTEN = 64  # slots; a fast turn takes a whole one, however strong the field
 
 
-def pulse_of(given: PulseFile, settings: Settings, notes: list[str], *key: str) -> Pulse:
+def given_pulse(given: PulseFile, settings: Settings, notes: list[str], *key: str) -> Pulse:
     """With a column for each control, in their order."""
     with under(*key):
         return given.for_controls(settings.hamiltonians.control_names, settings.horizon, notes)
@@ -43,7 +43,7 @@ def feedback_of(settings: Settings, scales: Scales, start: Pulse | None) -> Feed
         kick=kick * (settings.kick == "auto"),
         kick_time=np.array([kick_time]),
     )
-    affordable = scales.hamiltonians.size <= limits.TUNED_BIAS_DIMENSION
+    affordable = scales.hamiltonians.size <= caps.TUNED_BIAS_DIMENSION
     if settings.bias == "auto" or (settings.bias is None and settings.tuned and affordable):
         return _with_random_bias(feedback, scales)
     return feedback
@@ -53,7 +53,7 @@ def varied_feedback(feedback: Feedback, scales: Scales) -> Feedback:
     """For later attempts at a pulse, which must differ whatever the config's bias and kick."""
     assert feedback.edges is not None
     kicked = replace(feedback, kick=scales.kick(feedback.edges[1])[0])
-    affordable = scales.hamiltonians.size <= limits.TUNED_BIAS_DIMENSION or feedback.biased
+    affordable = scales.hamiltonians.size <= caps.TUNED_BIAS_DIMENSION or feedback.biased
     return _with_random_bias(kicked, scales) if affordable else kicked
 
 
@@ -102,7 +102,7 @@ def _fewest(refine: Refine, horizon: float) -> int:
     """The slots that these options need, whatever the system."""
     smooth = 15 * horizon * (refine.bandwidth or 0)  # two slots to a σ of the filter
     return max(
-        math.ceil(min(smooth, limits.SLOTS / 100) - 1e-6),
+        math.ceil(min(smooth, caps.SLOTS / 100) - 1e-6),
         _FEWEST_TO_SHORTEN * bool(refine.shortest),
     )
 
@@ -110,8 +110,8 @@ def _fewest(refine: Refine, horizon: float) -> int:
 def slot_edges(horizon: float, slot: float) -> Reals:
     """The last slot is shorter if the horizon is not a whole number of them."""
     count = horizon / slot
-    if count > limits.SLOTS:
-        raise InputError(f"gives {count:.3g} slots; the limit is {limits.SLOTS:,}.", ("slot",))
+    if count > caps.SLOTS:
+        raise InputError(f"gives {count:.3g} slots; the limit is {caps.SLOTS:,}.", ("slot",))
     if abs(count - round(count)) <= 1e-9 * count:
         return np.append(np.arange(round(count)) * horizon / round(count), horizon)
     return np.append(np.arange(math.ceil(count)) * slot, horizon)

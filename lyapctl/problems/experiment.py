@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Complexes, Integers
 from lyapctl.batching import joined, structure
 from lyapctl.design.refinement import Refinement
@@ -70,14 +70,14 @@ class Experiment:
         return steered and not is_diagonal(self.template.system.hamiltonians, self.biased)
 
     @property
-    def solitary(self) -> bool:
+    def solved_alone(self) -> bool:
         """Whether its points must be solved one at a time."""
         return bool(self.refinement or self.ensemble)
 
     @property
     def structure(self) -> Hashable:
-        """Experiments that agree in this can share a batch, unless they are solitary."""
-        return structure(self.template), self.biased, self.solitary
+        """Experiments that agree in this can share a batch, unless they are solved alone."""
+        return structure(self.template), self.biased, self.solved_alone
 
     def bytes_per_point(self, samples: int) -> int:
         """Roughly what solving one point holds in memory."""
@@ -96,10 +96,10 @@ class Experiment:
             per_slot = 16 * space.dimension * space.columns + 600 * problem.system.controls
             needs["slot"] = len(problem.drive.edges) * per_slot
         for key, needed in needs.items():
-            if needed > limits.TRAJECTORY_BYTES:
+            if needed > caps.TRAJECTORY_BYTES:
                 raise InputError(
                     f"would take {needed / 2**30:.3g} GiB; "
-                    f"the limit is {limits.TRAJECTORY_BYTES >> 30} GiB.",
+                    f"the limit is {caps.TRAJECTORY_BYTES >> 30} GiB.",
                     (key,),
                 )
 

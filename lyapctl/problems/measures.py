@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import lru_cache, singledispatch
 from typing import NamedTuple
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config import measures as kinds
 from lyapctl.config.parameters import Used
 from lyapctl.errors import InputError, under
@@ -13,10 +13,10 @@ from lyapctl.expressions.scalars import Parameters
 from lyapctl.measures import fisher, negativity, profiles, purity, wootters
 from lyapctl.measures.base import Cut, Measure, Space
 from lyapctl.measures.curves import steps_of
+from lyapctl.measures.lq import SquareFactorMeasure
 from lyapctl.measures.parts import PartialMeasure, space_of
 from lyapctl.measures.profiles import Profile
 from lyapctl.measures.schmidt import SchmidtMeasure
-from lyapctl.measures.squeezing import SqueezedMeasure
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix
 from lyapctl.physics.parts import Part, describe
@@ -38,13 +38,13 @@ def measure_of(config: kinds.MeasureConfig, space: Space, parameters: Used) -> M
     # A whole state's factor is never wider than square, so only tracing or mixing asks for this.
     wide = block.columns > (block.dimension if part.traces else space.dimension)
     square = replace(block, columns=block.dimension) if wide else block
-    if square.mixed and square.columns > limits.NOISY_DIMENSION:
+    if square.mixed and square.columns > caps.NOISY_DIMENSION:
         raise InputError(
             f"reads a mixed state of rank {square.columns:,}; the limit is "
-            f"{limits.NOISY_DIMENSION}. Name fewer sites or levels."
+            f"{caps.NOISY_DIMENSION}. Name fewer sites or levels."
         )
     measure = of_kind(config, square, Context(part, dict(parameters)))
-    measure = SqueezedMeasure(block, measure) if wide else measure
+    measure = SquareFactorMeasure(block, measure) if wide else measure
     return measure if block == space else PartialMeasure(space, part, measure)
 
 
@@ -95,10 +95,10 @@ def _custom(config: kinds.Custom, space: Space, context: Context) -> Measure:
 
 @of_kind.register
 def _negativity(config: kinds.Negativity, space: Space, context: Context) -> Measure:
-    if space.mixed and space.dimension > limits.NOISY_DIMENSION:
+    if space.mixed and space.dimension > caps.NOISY_DIMENSION:
         raise InputError(
             f"negativity reads a mixed state of dimension {space.dimension:,}; the limit is "
-            f"{limits.NOISY_DIMENSION}. Name fewer sites or levels."
+            f"{caps.NOISY_DIMENSION}. Name fewer sites or levels."
         )
     return negativity.negativity(space, _side(config, context.part))
 

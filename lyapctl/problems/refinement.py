@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.config.model import Settings
 from lyapctl.config.refining import Refine
@@ -65,7 +65,7 @@ def _low_pass(bandwidth: float, edges: Reals) -> LowPass:
             f"leaves no time for a pulse: rising and falling take {5 * shape.sigma:.3g}, of a "
             f"horizon of {edges[-1]:.3g}. It is in cycles per unit time. Raise it, or the horizon."
         )
-    if len(edges) * min(len(edges), 18 * shape.sigma / slot) > limits.FILTER_ENTRIES:
+    if len(edges) * min(len(edges), 18 * shape.sigma / slot) > caps.FILTER_ENTRIES:
         raise InputError(f"needs no slots this short. A slot of {shape.sigma / 4:.2g} will do.")
     return shape
 

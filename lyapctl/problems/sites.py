@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from functools import lru_cache
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config.hamiltonians import Operators
 from lyapctl.config.initial import GivenState, as_expression
 from lyapctl.config.model import Settings
@@ -27,10 +27,10 @@ def site_dimensions(settings: Settings) -> Dims:
     place = ("dims",) if settings.dims is not None else ("hamiltonians",)
     if len(dims) < 2:
         raise InputError("must list at least two sites, for there to be entanglement.", place)
-    if math.prod(dims[:64]) > limits.KET_DIMENSION:
+    if math.prod(dims[:64]) > caps.KET_DIMENSION:
         raise InputError(
             f"gives {len(dims)} sites, with more states than the limit of "
-            f"{limits.KET_DIMENSION:,} (14 qubits).",
+            f"{caps.KET_DIMENSION:,} (14 qubits).",
             place,
         )
     return dims

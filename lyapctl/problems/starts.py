@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Complexes
 from lyapctl.config.initial import GivenState, Thermal, as_expression
 from lyapctl.config.model import Settings
@@ -126,9 +126,9 @@ def _normalised(amplitudes: Complexes) -> Complexes:
 
 
 def _check_mixed_size(size: int) -> None:
-    if size > limits.MIXED_DIMENSION:
+    if size > caps.MIXED_DIMENSION:
         raise InputError(
-            f"is a mixed state of dimension {size:,}; the limit is {limits.MIXED_DIMENSION:,}."
+            f"is a mixed state of dimension {size:,}; the limit is {caps.MIXED_DIMENSION:,}."
         )
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config.hamiltonians import Operators
 from lyapctl.config.matrices import GivenMatrix
 from lyapctl.config.model import Noise, Settings
@@ -30,9 +30,9 @@ def system_of(settings: Settings, dims: Dims, notes: list[str]) -> System:
     )
     notes += remarks
     if settings.noise:
-        if (size := math.prod(dims)) > limits.NOISY_DIMENSION:
+        if (size := math.prod(dims)) > caps.NOISY_DIMENSION:
             raise InputError(
-                f"is on {size:,} states; the limit is {limits.NOISY_DIMENSION}.", ("noise",)
+                f"is on {size:,} states; the limit is {caps.NOISY_DIMENSION}.", ("noise",)
             )
         named = used(settings.parameters, (channel.operator for channel in settings.noise))
         noise, remarks = _dissipator(settings.noise, dims, named)
@@ -49,9 +49,9 @@ def _stack(keyed: Operators, dims: Dims, parameters: Used) -> Noted:
             matrices.append(matrix)
             notes += [f"{dotted(key)}: {remark}" for remark in remarks]
             entries += matrix.size
-            if entries > 2 * limits.OPERATOR_ENTRIES:
+            if entries > 2 * caps.OPERATOR_ENTRIES:
                 raise InputError(
-                    f"brings the total past the limit of {2 * limits.OPERATOR_ENTRIES:,} entries."
+                    f"brings the total past the limit of {2 * caps.OPERATOR_ENTRIES:,} entries."
                 )
     return OperatorStack.of(matrices), tuple(dict.fromkeys(notes))
 
@@ -65,9 +65,9 @@ def _hermitian(given: str | GivenMatrix, dims: Dims, parameters: Used) -> Evalua
 def _dissipator(channels: tuple[Noise, ...], dims: Dims, parameters: Used) -> Noted:
     notes: list[str] = []
     jumps = jump_operators(channels, dims, dict(parameters), notes)
-    if sum(np.count_nonzero(jump) ** 2 for jump in jumps) > limits.OPERATOR_ENTRIES:
+    if sum(np.count_nonzero(jump) ** 2 for jump in jumps) > caps.OPERATOR_ENTRIES:
         raise InputError(
-            f"needs a dissipator past the limit of {limits.OPERATOR_ENTRIES:,} entries.", ("noise",)
+            f"needs a dissipator past the limit of {caps.OPERATOR_ENTRIES:,} entries.", ("noise",)
         )
     return OperatorStack.of([dissipator(jumps, math.prod(dims))]), tuple(notes)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError
 from lyapctl.report.formats import Column, Table
 from lyapctl.report.points import axis_values, point_count, result_label
@@ -28,9 +28,9 @@ def axis_columns(results: Sequence[Result]) -> list[Column]:
 
 def labelled_rows(results: Sequence[Result]) -> tuple[list[Column], list[Row]]:
     """A row for every point, with the columns that tell the points apart."""
-    if (points := sum(map(point_count, results))) > limits.TABLE_ROWS:
+    if (points := sum(map(point_count, results))) > caps.TABLE_ROWS:
         raise InputError(
-            f"a table of {points:,} points passes the limit of {limits.TABLE_ROWS:,} rows. "
+            f"a table of {points:,} points passes the limit of {caps.TABLE_ROWS:,} rows. "
             "Use --kind statistics, or read the file with lyapctl.load_result."
         )
     rows = [

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError
 from lyapctl.report.designs import was_refined
 from lyapctl.report.figures import render, suitable_kind
@@ -41,7 +41,7 @@ def _section(result: Result, stress: Stresser | None) -> dict[str, Any]:
     tables, kinds = [make_table([result], None)], [suitable_kind([result])]
     if isinstance(result, StoredRun):
         text = "\n".join([run_text(result), *result.notes])
-        if result.status != "failed" and result.state.shape[1] <= limits.DRAWN_DIMENSION:
+        if result.status != "failed" and result.state.shape[1] <= caps.DRAWN_DIMENSION:
             kinds.append("density")
         if result.status != "failed":
             tables.append(make_table([result], "state"))

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError
 from lyapctl.physics.states import BELL_FIDELITY, BELL_NAMES, as_density_matrices, bell_fidelities
@@ -29,10 +29,10 @@ def density(results: Sequence[Result]) -> Figure:
     figure, grid = panels(len(points), 2, 3.2 * len(points))
     for (label, result, point), *pair in zip(points, grid[::2], grid[1::2], strict=True):
         state = column(result, "final_state", slice(point, point + 1))
-        if state.shape[1] > limits.DRAWN_DIMENSION:
+        if state.shape[1] > caps.DRAWN_DIMENSION:
             raise InputError(
                 f"{result.output}: a density matrix is drawn only "
-                f"up to dimension {limits.DRAWN_DIMENSION}."
+                f"up to dimension {caps.DRAWN_DIMENSION}."
             )
         rho = as_density_matrices(state)[0]
         top = np.nan_to_num(abs(rho)).max() or 1

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.physics.parts import describe
 from lyapctl.report.points import column, known, measure_label, measure_name, nearest_bell
 from lyapctl.storage.hdf5 import Header
@@ -83,7 +83,7 @@ def sweep_text(sweep: StoredSweep) -> str:
     points, reasons = sweep.read("failures/point", first), sweep.read("failures/reason", first)
     lines |= {f"point {point}": str(reason) for point, reason in zip(points, reasons, strict=True)}
     drift = np.fmax.reduce(np.fmax(sweep["norm_drift"], sweep["spectrum_drift"]))
-    if drift > limits.NOTABLE_DRIFT:
+    if drift > caps.NOTABLE_DRIFT:
         lines["worst drift"] = f"{drift:.1e} in a trace or spectrum; lower solver.tolerance"
     lines["saved to"] = str(sweep.output)
     return (

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.dynamics.problem import Feedback, Playback
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
@@ -25,7 +25,7 @@ def failed(outcome: Outcome, point: int) -> str:
     stopped = f"The solver stopped at t = {reached:.6g} of {horizon:.6g}"
     if not budget:
         return (
-            f"{stopped}: the drift turns through more than {limits.PHASE:g} radians, "
+            f"{stopped}: the drift turns through more than {caps.PHASE:g} radians, "
             "which leaves too few digits for its phase. Work in a rotating frame."
         )
     if solution.totals.steps[point] >= budget:

@@ -7,7 +7,7 @@ from lyapctl.config.loader import settings_of
 from lyapctl.errors import InputError, RunError, quoted, under
 from lyapctl.expressions.numbers import number
 from lyapctl.progress import Progress, no_progress
-from lyapctl.runs.replays import config_of, playing, pulse_of, whole_run
+from lyapctl.runs.replays import config_of, playing, stored_pulse, whole_run
 from lyapctl.runs.single import run_in_memory
 from lyapctl.storage.files import check_writable
 from lyapctl.storage.pulse_files import write_pulse
@@ -22,7 +22,7 @@ def export_pulse(
     if path.suffix.lower() not in (".csv", ".npz"):
         raise InputError(f"{path}: a pulse file must end in .csv or .npz.")
     run = whole_run(result, "export")
-    pulse = pulse_of(run, None if slot is None else _length(run, slot))
+    pulse = stored_pulse(run, None if slot is None else _length(run, slot))
     config = playing(run, pulse)
     check_writable(path)
     replayed = run_in_memory(config, progress)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config.loader import Config, remarks_on, settings_of
 from lyapctl.config.model import Settings
 from lyapctl.dynamics.problem import Feedback, Playback, Response
@@ -86,7 +86,7 @@ def remarks(outcome: Outcome) -> list[str]:
     """What is worth knowing after a one-point run, whatever its status."""
     problem, totals, found = outcome.problem, outcome.solution.totals, []
     for name, drift in (("norm", totals.norm_drift[0]), ("spectrum", totals.spectrum_drift[0])):
-        if drift > limits.NOTABLE_DRIFT:
+        if drift > caps.NOTABLE_DRIFT:
             found.append(f"The state's {name} drifted by {drift:.1e}. Lower solver.tolerance.")
     fall, notable = totals.objective_fall[0], _NOTABLE_FALL * problem.goal.measure.unit
     if overshoots(problem, outcome.solution, notable):

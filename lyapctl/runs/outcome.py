@@ -95,7 +95,7 @@ def leakage_in(solution: Solution, problem: Problem) -> Reals | None:
 def execute(
     experiments: Sequence[Experiment], seeds: Sequence[Integers], watch: Watch, workers: int = 1
 ) -> Outcome:
-    """Each experiment at its own seeds. A solitary one comes alone, with one seed."""
+    """Each experiment at its own seeds. One that is solved alone has one seed."""
     first, nominal = experiments[0], batch(experiments, seeds)
     problem = first.ensemble.of(nominal, seeds[0]) if first.ensemble else nominal
     if first.refinement is None:
@@ -119,7 +119,7 @@ def execute(
     else:
         tried = designer.attempts(own.edges)
         refined = Refined(best_of(tried) if tried else None, tried, watch.cancelled)
-    watch.told = None
+    watch.activity = None
     if (kept := refined.kept) is None:  # show how the feedback fails
         return Outcome(nominal, solve(nominal, watch))
     played = problem.driven_by(kept.climb.pulse)

@@ -5,7 +5,7 @@ from lyapctl.config.measures import Bipartite
 from lyapctl.physics.parts import Part
 from lyapctl.problems.build import build
 from lyapctl.problems.experiment import Experiment
-from lyapctl.storage.hdf5 import Header, Reading
+from lyapctl.storage.hdf5 import Header, MeasuredPart
 
 
 def prepare(config: Config) -> Experiment:
@@ -30,5 +30,5 @@ def header(config: Config, experiment: Experiment) -> Header:
         dims=dims,
         control_names=settings.hamiltonians.control_names,
         seed=settings.seed,
-        reading=Reading(part.sites, part.levels, tuple(sorted(cut))),
+        reading=MeasuredPart(part.sites, part.levels, tuple(sorted(cut))),
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.config.initial import GivenState
 from lyapctl.config.loader import Config, config_from_text, settings_of, varied, without_sweep
 from lyapctl.config.trees import Path
@@ -17,10 +17,10 @@ from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
 from lyapctl.physics.seeds import folded
-from lyapctl.problems.bounds import limits_of
 from lyapctl.problems.build import build
 from lyapctl.problems.drives import slot_edges
 from lyapctl.problems.experiment import batch
+from lyapctl.problems.limits import limits_of
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
@@ -37,12 +37,12 @@ def whole_run(result: Result, purpose: str) -> StoredRun:
     return result
 
 
-def pulse_of(run: StoredRun, slot: float | None = None) -> Pulse:
+def stored_pulse(run: StoredRun, slot: float | None = None) -> Pulse:
     """Its own or, on other slots, the mean of its fields over each."""
     if run.pulse and slot is None:
         return run.pulse
     horizon = float(run.time[-1])
-    edges = slot_edges(horizon, slot or horizon / min(len(run.time) - 1, limits.SLOTS))
+    edges = slot_edges(horizon, slot or horizon / min(len(run.time) - 1, caps.SLOTS))
     if run.pulse:
         means = run.pulse.averaged(edges)
     else:
@@ -75,7 +75,7 @@ def playing(run: StoredRun, pulse: Pulse) -> Config:
 
 class Replays:
     def __init__(self, run: StoredRun, watch: Watch, slot: float | None = None) -> None:
-        self._run, self._config, self._watch = run, playing(run, pulse_of(run, slot)), watch
+        self._run, self._config, self._watch = run, playing(run, stored_pulse(run, slot)), watch
         self.settings = settings_of(self._config)
 
     @cached_property

@@ -19,7 +19,7 @@ from lyapctl.runs import notes
 from lyapctl.runs.outcome import Outcome, execute
 from lyapctl.runs.peaks import peaks
 from lyapctl.runs.preparation import header, prepare
-from lyapctl.runs.stress import leaning
+from lyapctl.runs.stress import truncation_notes
 from lyapctl.runs.verdict import Verdict
 from lyapctl.runs.watching import watched
 from lyapctl.storage.outputs import claim, sparing_finished
@@ -106,7 +106,7 @@ def _compute(config: Config, experiment: Experiment, watch: Watch) -> tuple[Stor
         details=_details(experiment, outcome),
     )
     if not watch.cancelled:
-        result = replace(result, notes=(*result.notes, *leaning(result, watch)))
+        result = replace(result, notes=(*result.notes, *truncation_notes(result, watch)))
     return result, watch.cancelled
 
 

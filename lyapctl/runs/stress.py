@@ -38,7 +38,7 @@ def _stressed(run: StoredRun, error: float, watch: Watch) -> Stress:
     )
     trials = list(_trials(run, replays, error, notes))
     for done, (change, trial) in enumerate(trials):
-        watch.told = Report("Stressing", done / len(trials), 1)
+        watch.activity = Report("Stressing", done / len(trials), 1)
         try:
             if (reached := trial()) is not None:
                 cases.append(Case(change, reached))
@@ -110,12 +110,12 @@ def _one_more_level(replays: Replays, site: int) -> float | None:
     return None if problem is None else replays.reached(problem)
 
 
-def leaning(run: StoredRun, watch: Watch) -> list[str]:
+def truncation_notes(run: StoredRun, watch: Watch) -> list[str]:
     """A note for each ladder whose cut-off the result depends on."""
     ladders = [site for site, levels in enumerate(run.dims) if levels > 2]
     if not ladders or run.status == "failed":
         return []
-    watch.told = Report("Trying one more level")
+    watch.activity = Report("Trying one more level")
     slot = None if run.pulse or len(run.time) <= _MOST_SLOTS else run.time[-1] / _MOST_SLOTS
     replays, notable, found = Replays(run, watch, slot), _LEANING * run.figures["ceiling"], {}
     if not run.pulse and not abs(replays.reached() - run.final_entanglement) < notable / 2:

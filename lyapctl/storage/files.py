@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError, RunError
 
 TEMPORARY: set[Path] = set()  # for a process that must leave at once to remove
@@ -26,11 +26,11 @@ _MARKS = (
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
+            content = file.read(caps.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: {reason_of(error)}.") from None
-    if len(content) > limits.FILE_BYTES:
-        raise InputError(f"{path}: this passes the limit of {limits.FILE_BYTES >> 20} MiB.")
+    if len(content) > caps.FILE_BYTES:
+        raise InputError(f"{path}: this passes the limit of {caps.FILE_BYTES >> 20} MiB.")
     return content
 
 

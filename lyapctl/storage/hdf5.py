@@ -35,7 +35,7 @@ _CONVENTIONS = (
 )
 
 
-class Reading(NamedTuple):
+class MeasuredPart(NamedTuple):
     """What the measure reads."""
 
     sites: tuple[int, ...] = ()
@@ -54,7 +54,7 @@ class Header:
     dims: tuple[int, ...]
     control_names: tuple[str, ...]
     seed: int
-    reading: Reading = field(default=Reading(), kw_only=True)
+    reading: MeasuredPart = field(default=MeasuredPart(), kw_only=True)
 
 
 def read_header(file: h5py.File) -> dict[str, Any]:
@@ -64,15 +64,15 @@ def read_header(file: h5py.File) -> dict[str, Any]:
         "dims": tuple(map(int, attributes["dims"])),
         "control_names": tuple(map(str, attributes["control_names"])),
         "seed": int(attributes["seed"]),
-        "reading": Reading(
-            *(tuple(map(int, attributes[f"measure_{key}"])) for key in Reading._fields)
+        "reading": MeasuredPart(
+            *(tuple(map(int, attributes[f"measure_{key}"])) for key in MeasuredPart._fields)
         )
         if attributes["format_version"] > 1
         else _reading_in_format_1(file),
     }
 
 
-def _reading_in_format_1(file: h5py.File) -> Reading:
+def _reading_in_format_1(file: h5py.File) -> MeasuredPart:
     """From the stored config. Only options that are plain numbers there can be known."""
     dims, written = (
         list(map(int, file.attrs["dims"])),
@@ -80,7 +80,7 @@ def _reading_in_format_1(file: h5py.File) -> Reading:
     )
     options = yaml.safe_load(written[0])["measure"] if written else {}
     levels, cut = options.get("levels"), options.get("cut", [0] * (len(dims) == 2))
-    return Reading(
+    return MeasuredPart(
         sites=tuple(range(len(dims))),
         levels=tuple(min(each, levels) if isinstance(levels, int) else each for each in dims),
         cut=tuple(cut)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.errors import InputError
 from lyapctl.storage.files import read_bytes, read_text, write_file
 from lyapctl.storage.pulse_text import parse_text
@@ -27,8 +27,8 @@ def read_pulse(path: Path) -> PulseFile:
         return parse_text(read_text(path), str(path))
     content = io.BytesIO(read_bytes(path))
     try:
-        if sum(item.file_size for item in zipfile.ZipFile(content).infolist()) > limits.FILE_BYTES:
-            raise ValueError(f"unpacked, it passes the limit of {limits.FILE_BYTES >> 20} MiB")
+        if sum(item.file_size for item in zipfile.ZipFile(content).infolist()) > caps.FILE_BYTES:
+            raise ValueError(f"unpacked, it passes the limit of {caps.FILE_BYTES >> 20} MiB")
         content.seek(0)
         with np.load(content, allow_pickle=False) as archive:
             edges, amplitudes = (

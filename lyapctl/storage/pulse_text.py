@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError, quoted
 from lyapctl.storage.pulses import (
@@ -98,9 +98,9 @@ def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseT
 
 
 def _table(values: Reals, headings: tuple[str, ...], name: str) -> PulseTable:
-    if not 0 < len(values) <= limits.SLOTS:
-        raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {limits.SLOTS:,}.")
-    if not (abs(values) <= limits.MAGNITUDE).all():
+    if not 0 < len(values) <= caps.SLOTS:
+        raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {caps.SLOTS:,}.")
+    if not (abs(values) <= caps.MAGNITUDE).all():
         raise InputError(f"{name}: a number is not finite, or is too large.")
     return PulseTable(values, headings)
 
@@ -150,7 +150,7 @@ def _fits(header: _Header, delimiter: str, lines: list[str]) -> bool:
 
 
 def _rows(lines: list[str], first: int, delimiter: str) -> dict[int, list[str]]:
-    return dict(islice(_each_row(lines, first, delimiter), limits.SLOTS + 1))
+    return dict(islice(_each_row(lines, first, delimiter), caps.SLOTS + 1))
 
 
 def _each_row(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError
 from lyapctl.storage.files import csv_text
@@ -102,7 +102,7 @@ def _slots(times: Reals, horizon: float | None, on_grid: bool) -> tuple[Reals, s
 
 def _edges(times: Reals, horizon: float | None, on_grid: bool) -> tuple[Reals, str]:
     count, last = len(times), times[-1]
-    if (np.diff(times) < 1 / limits.MAGNITUDE).any() or times[0] < 0:
+    if (np.diff(times) < 1 / caps.MAGNITUDE).any() or times[0] < 0:
         raise InputError("must have times that rise from 0, in its first column.")
     for offset, how in ((0.5, "as the slots' midpoints"), (1, "as the slots' ends")):
         slot = last / (count - 1 + offset)
@@ -154,9 +154,9 @@ def column_key(name: str) -> str:
 
 def checked(table: Reals, names: tuple[str, ...], name: str, places: list[str]) -> Pulse:
     """`table` has a row per slot: its start, its end and its fields."""
-    if not 0 < len(table) <= limits.SLOTS:
-        raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {limits.SLOTS:,}.")
-    for row in np.flatnonzero(~(abs(table) <= limits.MAGNITUDE).all(axis=1))[:1]:
+    if not 0 < len(table) <= caps.SLOTS:
+        raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {caps.SLOTS:,}.")
+    for row in np.flatnonzero(~(abs(table) <= caps.MAGNITUDE).all(axis=1))[:1]:
         raise InputError(f"{name}:{places[row]}: a number is not finite, or is too large.")
     starts, edges = table[:, 0], np.concatenate([[0.0], table[:, 1]])
     durations = np.diff(edges)
@@ -165,6 +165,6 @@ def checked(table: Reals, names: tuple[str, ...], name: str, places: list[str]) 
             f"{name}:{places[row]}: this slot starts at {starts[row]:.12g}, but should at "
             f"{edges[row]:.12g}. Slots run from 0 without gaps; idle with a row of zeros."
         )
-    for row in np.flatnonzero(durations < 1 / limits.MAGNITUDE)[:1]:
+    for row in np.flatnonzero(durations < 1 / caps.MAGNITUDE)[:1]:
         raise InputError(f"{name}:{places[row]}: t_end must come after t_start.")
     return Pulse(edges, table[:, 2:], names)

@@ -65,7 +65,7 @@ def _chunks(cells: list[_Cell]) -> Iterator[list[_Cell]]:
     """The cells, cut up so that each chunk fits in memory."""
     experiment = cells[0].experiment
     most = BATCH_BYTES // experiment.bytes_per_point(experiment.template.solver.samples)
-    most = 1 if experiment.solitary else max(most, 1)
+    most = 1 if experiment.solved_alone else max(most, 1)
     chunk: list[_Cell] = []
     size = 0
     for cell in cells:

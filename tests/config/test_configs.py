@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from support import BELL_TEXT, CONFIGS, KET, MIXED, example, run, write
 
 import lyapctl
-from lyapctl import InputError, limits
+from lyapctl import InputError, caps
 from lyapctl.config.model import Settings
 from lyapctl.config.overrides import parse_override
 from lyapctl.validation import validate
@@ -273,7 +273,7 @@ def test_limits_on_systems(qubits, changes, message):
 
 
 def test_limit_on_file_size():
-    os.truncate(write("c.yaml", BELL_TEXT), limits.FILE_BYTES + 1)
+    os.truncate(write("c.yaml", BELL_TEXT), caps.FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 64 MiB"):
         lyapctl.load_config("c.yaml")
 

@@ -12,7 +12,7 @@ from lyapctl.measures.base import Cut, Measure, Reading, Smoothing
 
 
 @dataclass(frozen=True, eq=False)
-class SqueezedMeasure(Measure):
+class SquareFactorMeasure(Measure):
     square: Measure
 
     @property
@@ -32,16 +32,16 @@ class SqueezedMeasure(Measure):
 
     def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
         size = self.space.dimension
-        data = _Squeezed(
+        data = _Factorised(
             measure=self.square.routine(layout, smoothing),
             lower=layout.scratch(size, size),
             rows=layout.scratch(size, self.space.columns),
             gradient=layout.scratch(size, size),
         )
-        return self._compiled(read_squeezed, data, layout)
+        return self._compiled(read_square_factor, data, layout)
 
 
-class _Squeezed(NamedTuple):
+class _Factorised(NamedTuple):
     measure: Routine
     lower: Buffer  # L
     rows: Buffer  # Q
@@ -49,7 +49,7 @@ class _Squeezed(NamedTuple):
 
 
 @kernel
-def read_squeezed(data: _Squeezed, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
+def read_square_factor(data: _Factorised, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
     """By modified Gram–Schmidt, whose L is accurate even where its Q is not quite orthonormal."""
     rows = data.rows
     copy(state.flat, rows.flat)

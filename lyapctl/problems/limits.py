@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lyapctl import limits
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.config.model import Modulus, Settings
 from lyapctl.dynamics.problem import Limits
@@ -16,7 +16,7 @@ def limits_of(settings: Settings) -> Limits:
     lower = -upper
     if settings.min_amplitude is not None:
         lower = per_control(settings, "min_amplitude", settings.min_amplitude, 0.0)
-    elif (upper < 1 / limits.MAGNITUDE).any():
+    elif (upper < 1 / caps.MAGNITUDE).any():
         raise InputError(
             "must be a positive number, unless min_amplitude is given.", ("max_amplitude",)
         )

@@ -1,4 +1,4 @@
-"""Every limit on input and on error, in one place. docs/limits.md explains them."""
+"""Every cap on the size of input and on error, in one place. docs/limits.md explains them."""
 
 FILE_BYTES = 64 * 2**20
 YAML_DEPTH = 20
