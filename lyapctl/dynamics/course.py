@@ -17,6 +17,7 @@ from lyapctl.compiled.lanes import (
 from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.queue import Queue, seat, store
 from lyapctl.compiled.routine import Routine
+from lyapctl.dynamics.convergence import within_gap
 from lyapctl.dynamics.law import KICKING, STEERING
 from lyapctl.dynamics.watch import Watch
 
@@ -61,7 +62,7 @@ def set_off(course: Course, free: Mask) -> Mask:
     for i in range(len(totals)):
         totals[i] = where(free, objective if i in (LATEST, BEST) else 0.0, totals[i])
     totals[KICKED] = where(course.switches[KICKING] > 0.0, 1.0, 0.0)
-    there = course.target[0] - objective <= course.max_gap[0]
+    there = within_gap(objective, course.target[0], course.max_gap[0])
     totals[GOAL_TIME] = where(free & ~there, math.nan, totals[GOAL_TIME])
     return seated
 
@@ -104,11 +105,12 @@ def advance(
     totals[FALL] = maximum(totals[BEST] - objective, totals[FALL])
 
     gap, last_gap = bound - objective, bound - earlier
-    arrived = (gap <= max_gap) & (last_gap > max_gap)
+    there = within_gap(objective, bound, max_gap)
+    arrived = there & ~within_gap(earlier, bound, max_gap)
     if any_lane(arrived):  # the gap closes about exponentially within the step
         share = log(last_gap / max_gap) / log(last_gap / maximum(gap, 1e-9 * max_gap))
         totals[GOAL_TIME] = where(arrived, before + share * (time - before), totals[GOAL_TIME])
-    totals[GOAL_TIME] = where(gap <= max_gap, totals[GOAL_TIME], math.nan)
+    totals[GOAL_TIME] = where(there, totals[GOAL_TIME], math.nan)
 
     # Half the gap, so that rounding while coasting cannot take the state back out.
     stopping = (gap <= 0.5 * max_gap) & (course.switches[STEERING] > 0.0) & (course.stop_early > 0)

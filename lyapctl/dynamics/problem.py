@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.batching import Batched, PointReals
 from lyapctl.compiled.memory import Layout
 from lyapctl.compiled.routine import Routine
+from lyapctl.dynamics.convergence import within_gap
 from lyapctl.measures.base import Measure, Smoothing
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.seeds import Purpose, uniform
@@ -59,6 +61,10 @@ class Goal(Batched):
     def target(self) -> Reals:
         """What a result is judged against: the bound or, failing that, the ceiling."""
         return np.where(np.isnan(self.bound), self.measure.ceiling, self.bound)
+
+    def is_reached(self, value: Reals | float) -> NDArray[np.bool_]:
+        """For each point, whether this value of the measure counts as converged."""
+        return np.asarray(within_gap(value, self.target, self.max_gap))
 
     def measure_routine(self, layout: Layout, softness: float = 1.0) -> Routine:
         return self.measure.routine(layout, Smoothing(softness, self.least_eigenvalue))

@@ -11,6 +11,7 @@ from lyapctl.compiled.algebra import copy
 from lyapctl.compiled.lanes import kernel, minimum, rounded
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
+from lyapctl.dynamics.convergence import within_gap
 from lyapctl.dynamics.course import (
     GOAL_TIME,
     LATEST,
@@ -142,7 +143,7 @@ def _save_samples(stepper: _Stepper, time: float, end: float, pace: float, sampl
 
 @kernel
 def _is_there(course: Course, objective: float) -> bool:
-    return bool(course.target[0] - objective <= course.max_gap[0])
+    return bool(within_gap(objective, course.target[0], course.max_gap[0]))
 
 
 @kernel

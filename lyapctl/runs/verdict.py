@@ -41,7 +41,8 @@ class Verdict:
     def _ladder(self) -> list[Ending]:
         outcome, goal, attempt = self.outcome, self.outcome.problem.goal, self.outcome.attempt
         final = outcome.solution.entanglement[:, -1]
-        gap = goal.target - outcome.solution.objective[:, -1]
+        objective = outcome.solution.objective[:, -1]
+        gap = goal.target - objective
         short: list[tuple[Any, bool, Callable[[Outcome], str]]]  # reached, is over, advice
         if attempt:
             short = [
@@ -60,8 +61,8 @@ class Verdict:
         return [
             Ending(b"failed", np.isnan(final), advice.failed),
             Ending(b"unfinished", outcome.interrupted, advice.interrupted),
-            Ending(b"converged", abs(goal.target - final) <= goal.max_gap, advice.converged),
-            Ending(b"frame_only", abs(gap) <= goal.max_gap, advice.frame_only),
+            Ending(b"converged", goal.is_reached(final), advice.converged),
+            Ending(b"frame_only", goal.is_reached(objective), advice.frame_only),
             *(
                 Ending(status, reached & applies, advice.falling_short(explain))
                 for reached, is_over, explain in short
