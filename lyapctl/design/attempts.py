@@ -54,8 +54,8 @@ class Designer:
         if options.attempts > 1:
             activity += f", attempt {number % options.attempts + 1} of {options.attempts}"
 
-        def told(iterations: int, value: float) -> bool:
-            self.watch.has_pulse = True
+        def told(iterations: int, value: float, pulse: Playback) -> bool:
+            self.watch.best_pulse = pulse
             self.watch.activity = Report(activity, iterations, 0, value)
             return not self.watch.cancelled
 

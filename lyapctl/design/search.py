@@ -16,7 +16,7 @@ from lyapctl.dynamics.problem import Playback, Problem
 _FIRST_STAGES, _LATER_STAGES = (1.0, 0.0), (1e-1, 1e-2, 1e-3, 1e-4, 0.0)
 _PATIENCE = 100  # iterations, over which progress is judged
 
-Told = Callable[[int, float], bool]  # (iterations, best value so far) → whether to go on
+Told = Callable[[int, float, Playback], bool]  # (iterations, best value so far) → whether to go on
 
 
 class Landscape:
@@ -118,7 +118,8 @@ class Search:
         def count(intermediate_result: Any) -> None:
             self._history.append(latest)
             losses.append(intermediate_result.fun * unit)
-            self._stopped = not self._told(len(self._history) - 1, self._value)
+            pulse = Playback(self._edges, variables.fields(self._best)[0])
+            self._stopped = not self._told(len(self._history) - 1, self._value, pulse)
             gained = losses[-_PATIENCE - 1] - losses[-1] if len(losses) > _PATIENCE else np.inf
             if (
                 self._stopped

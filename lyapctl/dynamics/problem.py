@@ -74,6 +74,7 @@ class Goal(Batched):
 class Solver(Batched):
     samples: int
     max_steps: int
+    phase_too_large: bool  # the drift turns so far that its phase has no digits left
     tolerance: PointReals
 
 

@@ -93,7 +93,7 @@ class _Loop:
             equation=driving.equation,
             record=self._recording(),
             samples=problem.solver.samples,
-            max_steps=float(problem.solver.max_steps),
+            max_steps=0.0 if problem.solver.phase_too_large else float(problem.solver.max_steps),
             stop_early=driving.stop_early,
             horizon=layout.per_point(drive.horizon),
             tolerance=layout.per_point(problem.solver.tolerance),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lyapctl.compiled.cache import is_compiling
+from lyapctl.dynamics.problem import Playback
 from lyapctl.progress import Report
 
 
@@ -16,7 +17,7 @@ class Watch:
     def __init__(self) -> None:
         self.cells = np.array([0, math.nan, 0])
         self.activity: Report | None = None  # by Python code, which then speaks for its kernels
-        self.has_pulse = False  # whether stopping now would leave one that is worth saving
+        self.best_pulse: Playback | None = None  # of a design that is under way
 
     def report(self) -> Report:
         if is_compiling():

@@ -47,7 +47,8 @@ def build(settings: Settings) -> Experiment:
     turned = hamiltonians.norms[0, 0] * scales.horizon
     solver = Solver(
         samples=settings.samples,
-        max_steps=settings.solver.max_steps if turned <= caps.PHASE else 0,
+        max_steps=settings.solver.max_steps,
+        phase_too_large=bool(turned > caps.PHASE),
         tolerance=np.array([settings.solver.tolerance]),
     )
     initial = np.zeros((0, space.dimension, space.columns), complex)

@@ -23,7 +23,7 @@ def failed(outcome: Outcome, point: int) -> str:
     budget, solution = outcome.problem.solver.max_steps, outcome.solution
     reached, horizon = solution.totals.time_reached[point], solution.time[point, -1]
     stopped = f"The solver stopped at t = {reached:.6g} of {horizon:.6g}"
-    if not budget:
+    if outcome.problem.solver.phase_too_large:
         return (
             f"{stopped}: the drift turns through more than {caps.PHASE:g} radians, "
             "which leaves too few digits for its phase. Work in a rotating frame."

@@ -36,7 +36,7 @@ def _sparing_a_pulse(watch: Watch) -> Iterator[None]:
         return
 
     def handle(number: int, frame: FrameType | None) -> None:
-        if watch.has_pulse and not watch.cancelled:
+        if watch.best_pulse is not None and not watch.cancelled:
             watch.cancel()
         else:
             usual(number, frame)

@@ -18,7 +18,7 @@ from lyapctl.design.search import Landscape
 from lyapctl.dynamics.problem import Playback
 from lyapctl.problems.build import build
 from lyapctl.problems.experiment import batch
-from lyapctl.runs import single
+from lyapctl.runs import computation
 
 LOCAL = {
     "hamiltonians": {"drift": "ZZ", "controls": ["X0", "Y0", "X1", "Y1"]},
@@ -178,7 +178,7 @@ def test_everything_at_once_converges():
 def test_attempts_give_one_result_on_any_number_of_cores(horizon, monkeypatch):
     results = []
     for cores in (1, 2, 5):
-        monkeypatch.setattr(single, "available_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(computation, "available_cores", lambda cores=cores: cores)
         results.append(
             lyapctl.run(
                 example("twisting", horizon=horizon / 2, samples=2, **{"refine.attempts": 6})
