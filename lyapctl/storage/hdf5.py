@@ -26,7 +26,8 @@ from lyapctl.storage.journal import journal_path
 from lyapctl.version import __version__
 
 FORMAT_VERSION = 2
-_CHUNK_BYTES = 2**17
+_CHUNK_BYTES = 2**17  # a chunk is read whole to check it, so a small one keeps single rows quick
+_LARGE_ROW_BYTES = 2**24  # a row of this size is itself split into chunks, as h5py sees fit
 # From 1.8, HDF5 checksums its own records. A chunk cache would hide a full disk until too late.
 _WRITING = {"libver": ("v108", "v108"), "rdcc_nbytes": 0}
 _CONVENTIONS = (
@@ -60,37 +61,49 @@ class Header:
 def read_header(file: h5py.File) -> dict[str, Any]:
     """The fields of a `Header`."""
     attributes = file.attrs
-    return {key: str(attributes[key]) for key in ("name", "description", "config", "measure")} | {
-        "dims": tuple(map(int, attributes["dims"])),
+    return {
+        "name": str(attributes["name"]),
+        "description": str(attributes["description"]),
+        "config": str(attributes["config"]),
+        "measure": str(attributes["measure"]),
+        "dims": _integers(attributes["dims"]),
         "control_names": tuple(map(str, attributes["control_names"])),
         "seed": int(attributes["seed"]),
-        "reading": MeasuredPart(
-            *(tuple(map(int, attributes[f"measure_{key}"])) for key in MeasuredPart._fields)
-        )
-        if attributes["format_version"] > 1
-        else _reading_in_format_1(file),
+        "reading": _measured_part(file),
     }
 
 
-def _reading_in_format_1(file: h5py.File) -> MeasuredPart:
-    """From the stored config. Only options that are plain numbers there can be known."""
-    dims, written = (
-        list(map(int, file.attrs["dims"])),
-        re.search(r"^measure:.*\n( .*\n)*", file.attrs["config"], re.M),
-    )
-    options = yaml.safe_load(written[0])["measure"] if written else {}
-    levels, cut = options.get("levels"), options.get("cut", [0] * (len(dims) == 2))
+def _integers(values: Any) -> tuple[int, ...]:
+    return tuple(map(int, values))
+
+
+def _measured_part(file: h5py.File) -> MeasuredPart:
+    if file.attrs["format_version"] == 1:
+        return _measured_part_in_format_1(file)
     return MeasuredPart(
-        sites=tuple(range(len(dims))),
-        levels=tuple(min(each, levels) if isinstance(levels, int) else each for each in dims),
-        cut=tuple(cut)
-        if isinstance(cut, list) and all(isinstance(each, int) for each in cut)
-        else (),
+        sites=_integers(file.attrs["measure_sites"]),
+        levels=_integers(file.attrs["measure_levels"]),
+        cut=_integers(file.attrs["measure_cut"]),
     )
+
+
+def _measured_part_in_format_1(file: h5py.File) -> MeasuredPart:
+    """From the stored config. Only options that are plain numbers there can be known."""
+    dims = _integers(file.attrs["dims"])
+    section = re.search(r"^measure:.*\n( .*\n)*", file.attrs["config"], re.M)
+    options = yaml.safe_load(section[0])["measure"] if section else {}
+    levels = dims
+    if isinstance(options.get("levels"), int):
+        levels = tuple(min(each, options["levels"]) for each in dims)
+    cut = options.get("cut", [0] if len(dims) == 2 else [])
+    if not (isinstance(cut, list) and all(isinstance(site, int) for site in cut)):
+        cut = []
+    return MeasuredPart(sites=tuple(range(len(dims))), levels=levels, cut=tuple(cut))
 
 
 @contextmanager
 def creating(path: Path, kind: str, header: Header) -> Iterator[h5py.File]:
+    """A new result with its root attributes. It is checksummed and put in place at the end."""
     with atomic(path) as stream, h5py.File(stream, "w", **_WRITING) as file:
         file.attrs.update(
             format_version=FORMAT_VERSION,
@@ -102,10 +115,9 @@ def creating(path: Path, kind: str, header: Header) -> Iterator[h5py.File]:
             dims=header.dims,
             control_names=texts(header.control_names),
             seed=header.seed if header.seed < 2**63 else str(header.seed),
-            **{
-                f"measure_{key}": np.array(each, np.int64)
-                for key, each in header.reading._asdict().items()
-            },
+            measure_sites=np.array(header.reading.sites, np.int64),
+            measure_levels=np.array(header.reading.levels, np.int64),
+            measure_cut=np.array(header.reading.cut, np.int64),
             created=datetime.now(UTC).isoformat(timespec="seconds"),
             conventions=_CONVENTIONS,
             lyapctl_version=__version__,
@@ -133,7 +145,8 @@ def reading(path: Path) -> Iterator[h5py.File]:
         with checksums.GuardedFile(path) as stream, h5py.File(stream, "r") as file:
             if "format_version" not in file.attrs or file.attrs.get("kind") not in ("run", "sweep"):
                 raise InputError(f"{path}: this HDF5 file is not a lyapctl result.")
-            if (version := file.attrs["format_version"]) not in range(1, FORMAT_VERSION + 1):
+            version = file.attrs["format_version"]
+            if version not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
                     f"{path}: this has format_version {version}, and lyapctl {__version__} reads "
                     f"versions 1 to {FORMAT_VERSION}. Upgrade lyapctl."
@@ -160,17 +173,21 @@ def texts(values: Any) -> np.ndarray[Any, Any]:
 
 def create(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, **options: Any) -> Any:
     """An empty dataset, with HDF5's checksum if it can have one."""
-    if shape and all(shape) and np.dtype(dtype).kind != "O":
-        row = np.dtype(dtype).itemsize * math.prod(shape[1:])
-        chunk = (min(shape[0], max(1, _CHUNK_BYTES // row)), *shape[1:])
-        options |= {"fletcher32": True, "chunks": chunk if row < 2**24 else True}
+    is_scalar = not shape
+    is_text = np.dtype(dtype).kind == "O"
+    if not (is_scalar or is_text or 0 in shape):
+        row_bytes = np.dtype(dtype).itemsize * math.prod(shape[1:])
+        rows = min(shape[0], max(1, _CHUNK_BYTES // row_bytes))
+        options["fletcher32"] = True
+        options["chunks"] = (rows, *shape[1:]) if row_bytes < _LARGE_ROW_BYTES else True
     return group.create_dataset(name, shape, dtype, **options)
 
 
 def store(group: h5py.Group, arrays: Mapping[str, Any]) -> None:
     for name, values in arrays.items():
         array = np.asarray(values)
-        array = texts(array.tolist()) if array.dtype.kind == "U" else array
+        if array.dtype.kind == "U":
+            array = texts(array.tolist())
         create(group, name, array.shape, array.dtype, data=array)
 
 
@@ -183,4 +200,6 @@ def values_of(dataset: h5py.Dataset, rows: Any = ()) -> Any:
     """A dataset's numbers, or its text as str."""
     if dataset.dtype.kind == "S":
         return dataset[rows].astype(str)
-    return dataset.asstr()[rows] if dataset.dtype.kind == "O" else dataset[rows]
+    if dataset.dtype.kind == "O":
+        return dataset.asstr()[rows]
+    return dataset[rows]

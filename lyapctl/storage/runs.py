@@ -20,8 +20,9 @@ from lyapctl.storage.hdf5 import (
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.rows import SERIES, gap_in
 
-_DENSE_UP_TO = 128
+_DENSE_UP_TO = 128  # part of the format: larger Hamiltonians are stored as their non-zero entries
 _ARRAYS = (*SERIES, "final_steered_state", "bias")
+_REQUIRED_FIGURES = ("final_entanglement", "bound")  # a file without them is damaged
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +69,8 @@ class StoredRun(Header):
 
 
 class Case(NamedTuple):
+    """One thing that is wrong with the system, in words, and what the pulse then reaches."""
+
     change: str
     final_entanglement: float
 
@@ -107,28 +110,29 @@ def write_run(result: StoredRun, path: Path) -> None:
 def read_run(path: Path) -> StoredRun:
     with reading(path) as file:
         header = read_header(file)
-        found = {each.name[1:]: checked_values(each) for each in datasets_in(file)}
+        # Each dataset is taken out of this as it finds its field; the rest are the details.
+        unread = {each.name.removeprefix("/"): checked_values(each) for each in datasets_in(file)}
         pulse = None
         if "pulse" in file:
             pulse = Pulse(
-                found.pop("pulse/edges"), found.pop("pulse/amplitudes"), header["control_names"]
+                unread.pop("pulse/edges"), unread.pop("pulse/amplitudes"), header["control_names"]
             )
-        scalars = [
-            "final_entanglement",
-            "bound",
-            *(name for name, each in found.items() if isinstance(each, float)),
-        ]
-        figures = {name: float(found.pop(name)) for name in dict.fromkeys(scalars)}
+        figures = {name: float(unread.pop(name)) for name in _REQUIRED_FIGURES}
+        scalars = [name for name, values in unread.items() if isinstance(values, float)]
+        figures |= {name: float(unread.pop(name)) for name in scalars}
+        arrays = {name: unread.pop(name) for name in _ARRAYS}
+        leakage = unread.pop("leakage", None)
+        hamiltonians = {name: unread.pop(f"hamiltonians/{name}") for name in file["hamiltonians"]}
         return StoredRun(
             **header,
-            **{name: found.pop(name) for name in _ARRAYS},
+            **arrays,
             status=str(file.attrs["status"]),
             reason=str(file.attrs["reason"]),
             notes=tuple(file.attrs["notes"]),
-            leakage=found.pop("leakage", None),
+            leakage=leakage,
             pulse=pulse,
-            hamiltonians={name: found.pop(f"hamiltonians/{name}") for name in file["hamiltonians"]},
+            hamiltonians=hamiltonians,
             figures=figures,
             output=path,
-            details=found,
+            details=unread,
         )

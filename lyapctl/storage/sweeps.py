@@ -1,5 +1,6 @@
 """The result of a sweep, and its file."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -22,9 +23,9 @@ from lyapctl.storage.hdf5 import (
     texts,
     values_of,
 )
-from lyapctl.storage.rows import Array, Rows, fitted, gap_in, row_shapes
+from lyapctl.storage.rows import Array, Rows, fitted, gap_in, row_types
 
-_BLOCK = 2**18  # rows to read at a time
+_BLOCK = 2**18  # rows to handle at a time, so that a column takes a few MB however long it is
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +39,7 @@ class StoredSweep(Header):
     columns: tuple[str, ...]
     has_trajectories: bool
     output: Path
-    _sound: set[str] = field(default_factory=set, kw_only=True)  # datasets that have been checked
+    _checked_datasets: set[str] = field(default_factory=set, kw_only=True)
 
     def __getitem__(self, column: str) -> Array:
         if column not in (*self.columns, "gap"):
@@ -62,9 +63,9 @@ class StoredSweep(Header):
                 )
             if dataset not in file:
                 raise InputError(f"{self.output}: this has no dataset {dataset}.")
-            if dataset not in self._sound:
+            if dataset not in self._checked_datasets:
                 checksums.check(file[dataset])
-                self._sound.add(dataset)
+                self._checked_datasets.add(dataset)
             return np.asarray(values_of(file[dataset], rows))
 
     def __repr__(self) -> str:
@@ -76,31 +77,31 @@ def write_sweep(
 ) -> None:
     """`batches` is read twice, and is never held in memory whole."""
     lengths = [len(values) for values in axes.values()]
-    points = int(np.prod(lengths)) * repeats
-    shapes = row_shapes(batches)
-    del shapes["point"], shapes["reason"]
+    points = math.prod(lengths) * repeats
+    types = row_types(batches)
+    del types["point"], types["reason"]  # kept only for the points that fail
     with creating(path, "sweep", header) as file:
         file.attrs.update(axes=texts(axes), repeats=repeats)
         datasets = {
-            name: create(file, name, (points, *shape), dtype, **_filled(dtype))
-            for name, (shape, dtype) in shapes.items()
+            name: create(file, name, (points, *shape), dtype, **_filled_with_nan(dtype))
+            for name, (shape, dtype) in types.items()
         }
         for name, dtype in (("point", np.int64), ("reason", h5py.string_dtype())):
             file.create_dataset(f"failures/{name}", (0,), dtype, maxshape=(None,), chunks=(1024,))
         for rows in batches:
             span = slice(rows["point"][0], rows["point"][-1] + 1)
             for name in rows.keys() & datasets.keys():
-                datasets[name][span] = fitted(rows[name], shapes[name][0])
-            if (failed := rows["reason"] != b"").any():
+                datasets[name][span] = fitted(rows[name], types[name].shape)
+            failed = rows["reason"] != b""
+            if failed.any():
                 _extend(file["failures/point"], rows["point"][failed])
                 _extend(file["failures/reason"], texts(map(bytes.decode, rows["reason"][failed])))
         for position, (key, values) in enumerate(axes.items()):
-            _write_axis(
-                file, position, key, values, repeats * int(np.prod(lengths[position + 1 :]))
-            )
+            stride = repeats * math.prod(lengths[position + 1 :])
+            _write_axis(file, position, key, values, stride)
 
 
-def _filled(dtype: Any) -> dict[str, Any]:
+def _filled_with_nan(dtype: Any) -> dict[str, Any]:
     """A point that could not even be set up has no numbers at all."""
     return {"fillvalue": np.array(np.nan, dtype)} if dtype.kind in "fc" else {}
 
@@ -110,15 +111,18 @@ def _extend(dataset: h5py.Dataset, values: Array) -> None:
     dataset[-len(values) :] = values
 
 
-def _write_axis(file: h5py.File, position: int, key: str, values: Array, run_length: int) -> None:
-    values = texts(values.tolist()) if values.dtype.kind == "U" else values
+def _write_axis(file: h5py.File, position: int, key: str, values: Array, stride: int) -> None:
+    """The axis's own values, and its value at each point. It steps on every `stride` points."""
+    if values.dtype.kind == "U":
+        values = texts(values.tolist())
     store(file, {f"axes/{position}": values})
     name = key.replace("/", "_")
-    name = f"axis.{name}" if name in file["points"] else name
+    if name in file["points"]:  # as `seed` and `initial_state` are
+        name = f"axis.{name}"
     column = create(file["points"], name, file["points/seed"].shape, values.dtype)
     for start in range(0, len(column), _BLOCK):
         points = np.arange(start, min(start + _BLOCK, len(column)))
-        column[start : start + len(points)] = values[points // run_length % len(values)]
+        column[start : start + len(points)] = values[points // stride % len(values)]
 
 
 def read_sweep(path: Path) -> StoredSweep:
