@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 
 class Report(NamedTuple):
+    """Work with a known end is `done` out of `total`. Other work counts its iterations."""
+
     activity: str
     done: float = 0
-    total: float = 0  # 1 if `done` is a share; 0 if it counts iterations; else a number of points
+    total: float | None = None
     value: float = math.nan  # of the measure so far
+    unit: str | None = None  # what is counted, such as "points"; else a percentage is shown
 
 
 Progress = Callable[[Report], None]

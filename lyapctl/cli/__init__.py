@@ -11,6 +11,9 @@ from types import FrameType
 from lyapctl.cli.exits import BAD_INPUT, FAILED, INTERRUPTED
 from lyapctl.errors import InputError, RunError
 
+_STDERR = 2  # the file descriptor: a handler cannot use the stream, which may be in mid-write
+_SHOW_CURSOR = b"\x1b[?25h\n"  # which the progress bar hides
+
 
 def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)
@@ -40,10 +43,12 @@ def _stop(message: str, code: int) -> None:
 def _interrupt(number: int, frame: FrameType | None) -> None:
     """Leave at once. Results are written so as to survive that, and a KeyboardInterrupt can be
     lost inside HDF5 or held up by a compiling thread."""
-    if files := sys.modules.get("lyapctl.storage.files"):
-        for path in list(getattr(files, "TEMPORARY", ())):
-            with suppress(OSError):
-                path.unlink()
-    show_cursor = b"\x1b[?25h\n" * os.isatty(2)
-    os.write(2, show_cursor + b"Interrupted.\n")
+    # A handler must not import. Until that module has loaded, there is nothing to remove.
+    files = sys.modules.get("lyapctl.storage.files")
+    for path in list(getattr(files, "TEMPORARY", ())):
+        with suppress(OSError):
+            path.unlink()
+    if os.isatty(_STDERR):
+        os.write(_STDERR, _SHOW_CURSOR)
+    os.write(_STDERR, b"Interrupted.\n")
     os._exit(INTERRUPTED)

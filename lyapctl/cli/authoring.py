@@ -36,12 +36,16 @@ def init(
 
     if name is None:
         for title, paths in groups().items():
-            print(f"{title}:", *(f"  {path.stem:<22}{headline(path)}" for path in paths), sep="\n")
+            print(f"{title}:")
+            for path in paths:
+                print(f"  {path.stem:<22}{headline(path)}")
         return
     source = example(name)
     files = {Path(path.name): path.read_bytes() for path in example_files(source)}
     for path, content in files.items():
-        if path.exists() and not force and (path.is_dir() or path.read_bytes() != content):
+        if force or not path.exists():
+            continue
+        if path.is_dir() or path.read_bytes() != content:
             raise InputError(f"{path} is already here, and differs. Replace it with --force.")
     for path, content in files.items():
         write_file(path, content)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-DEFAULT_ERROR = 0.01  # of `stress`
+DEFAULT_ERROR = 0.01  # the share by which `stress` makes each thing wrong
 
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.", show_default=False)]
 Output = Annotated[
@@ -22,6 +22,7 @@ Force = Annotated[bool, Option("--force", help="Replace the result of a differen
 
 
 def parsed(overrides: list[str] | None) -> dict[str, Any]:
+    """The value that each `--set` gives to its dotted key."""
     from lyapctl.config.overrides import parse_override
 
     return dict(map(parse_override, overrides or []))

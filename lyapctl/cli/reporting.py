@@ -15,6 +15,8 @@ _log = logging.getLogger(__name__)
 
 
 class _TableByDefault(TyperGroup):
+    """Reads `report FILE` as `report table FILE`."""
+
     def parse_args(self, context: Any, arguments: list[str]) -> list[str]:
         if not arguments or arguments[0] not in (*self.commands, *context.help_option_names):
             arguments = ["table", *arguments]
@@ -55,8 +57,9 @@ def table(
     write = choose("--format", file_format, FORMATS)
     made = make_table(_loaded(files), kind) if files else listing(DEFAULT_FOLDER)
     print(write(made), end="")
-    for note in made.notes if write in DATA_FORMATS else ():
-        _log.info(note)
+    if write in DATA_FORMATS:  # which have no place for notes
+        for note in made.notes:
+            _log.info(note)
 
 
 @report.command()

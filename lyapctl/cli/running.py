@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -18,6 +18,9 @@ from lyapctl.cli.options import (
     parsed,
 )
 from lyapctl.cli.terminal import ProgressBar
+
+if TYPE_CHECKING:
+    from lyapctl.storage.runs import StoredRun
 
 
 def run(
@@ -122,9 +125,10 @@ def stress(
     run = load_result(result)
     with ProgressBar() as progress:
         found = try_each(run, error, progress)
-    print(
-        json.dumps(stress_object(found)) if as_json else as_text(stress_table(run, found)).rstrip()
-    )
+    if as_json:
+        print(json.dumps(stress_object(found)))
+    else:
+        print(as_text(stress_table(run, found)).rstrip())
 
 
 def reproduce(
@@ -143,7 +147,8 @@ def reproduce(
     all_met = True
     with ProgressBar() as progress:
         for name, finding, files in make(item, output, parsed(overrides), force, progress):
-            all_met &= bool(finding.met)
+            if not finding.met:
+                all_met = False
             print(f"{name}: {'ok' if finding.met else 'NOT MET'}: {finding.text}")
             print("  " + ", ".join(map(str, files)), flush=True)
     if not all_met:
@@ -159,19 +164,23 @@ def _run(
     force: bool,
 ) -> None:
     from lyapctl.config.loader import load_config
-    from lyapctl.report.summary import run_object, run_text
     from lyapctl.runs.single import Interrupted, run_and_save
 
     config = load_config(path, overrides)
     try:
         with ProgressBar() as progress:
-            result, stopped = run_and_save(config, output, force, progress), False
+            result = run_and_save(config, output, force, progress)
     except Interrupted as interruption:
-        result, stopped = interruption.result, True
-    print(json.dumps(run_object(result)) if as_json else run_text(result))
-    if stopped:
-        raise Exit(INTERRUPTED)
+        _print_run(interruption.result, as_json)
+        raise Exit(INTERRUPTED) from None
+    _print_run(result, as_json)
     if check and result.status != "converged":
         raise Exit(NOT_MET)
     if result.status == "failed":
         raise Exit(FAILED)
+
+
+def _print_run(result: "StoredRun", as_json: bool) -> None:
+    from lyapctl.report.summary import run_object, run_text
+
+    print(json.dumps(run_object(result)) if as_json else run_text(result))

@@ -23,7 +23,12 @@ from lyapctl.runs.verdict import Verdict
 from lyapctl.storage.rows import SERIES, Rows, in_order, rows_of
 from lyapctl.sweeps.grid import Grid
 
-BATCH_BYTES = 32 * 2**20
+BATCH_BYTES = 32 * 2**20  # held by one worker at once, so that memory does not grow with a sweep
+
+
+class Batch(NamedTuple):
+    rows: Rows
+    seconds: float  # that they took to compute
 
 
 class _Cell(NamedTuple):
@@ -34,26 +39,31 @@ class _Cell(NamedTuple):
     seeds: Integers
 
 
-def evaluate(config: str, start: int, stop: int, watch: Watch) -> tuple[Rows, float]:
-    """The rows of these points of a stored config, and the seconds that they took."""
-    grid, began = _grid(config), time.perf_counter()
-    groups: dict[Hashable, list[_Cell]] = {}
+def evaluate(config: str, start: int, stop: int, watch: Watch) -> Batch:
+    """The points of a stored config from `start` up to, but not including, `stop`."""
+    grid = _grid(config)
+    began = time.perf_counter()
+    alike: dict[Hashable, list[_Cell]] = {}  # cells that can be solved together
     parts = []
-    for cell in range(start // grid.repeats, (stop - 1) // grid.repeats + 1):
-        first, seed = cell * grid.repeats, grid.base.seed
+    for combination in range(start // grid.repeats, (stop - 1) // grid.repeats + 1):
+        first = combination * grid.repeats
         points = np.arange(max(start, first), min(stop, first + grid.repeats))
+        repeats = points - first
+        seed = grid.base.seed  # for the record, if this combination's own cannot be read
         try:
-            settings = grid.settings(cell)
-            seed, experiment = settings.seed, grid.experiment(settings)
+            settings = grid.settings(combination)
+            seed = settings.seed
+            experiment = grid.experiment(settings)
         except InputError as error:
-            parts.append(_failed(points, repeat_seeds(seed, points - first), str(error)))
+            parts.append(_failed(points, repeat_seeds(seed, repeats), str(error)))
         else:
-            seeds = repeat_seeds(seed, points - first)
-            groups.setdefault(experiment.structure, []).append(_Cell(experiment, points, seeds))
+            cell = _Cell(experiment, points, repeat_seeds(seed, repeats))
+            alike.setdefault(experiment.structure, []).append(cell)
     with one_blas_thread():
-        for cells in groups.values():
-            parts += [_solve(chunk, grid.trajectories, watch) for chunk in _chunks(cells)]
-    return in_order(parts), time.perf_counter() - began
+        for cells in alike.values():
+            for chunk in _chunks(cells):
+                parts.append(_solve(chunk, grid.trajectories, watch))
+    return Batch(in_order(parts), time.perf_counter() - began)
 
 
 @lru_cache(maxsize=4)
@@ -63,42 +73,48 @@ def _grid(config: str) -> Grid:
 
 def _chunks(cells: list[_Cell]) -> Iterator[list[_Cell]]:
     """The cells, cut up so that each chunk fits in memory."""
-    experiment = cells[0].experiment
-    most = BATCH_BYTES // experiment.bytes_per_point(experiment.template.solver.samples)
-    most = 1 if experiment.solved_alone else max(most, 1)
+    most = _points_at_once(cells[0].experiment)
     chunk: list[_Cell] = []
     size = 0
     for cell in cells:
         for start in range(0, len(cell.points), most):
             span = slice(start, start + most)
-            if size + len(cell.points[span]) > most:
+            piece = _Cell(cell.experiment, cell.points[span], cell.seeds[span])
+            if size + len(piece.points) > most:
                 yield chunk
-                chunk, size = [], 0
-            chunk.append(_Cell(cell.experiment, cell.points[span], cell.seeds[span]))
-            size += len(cell.points[span])
+                chunk = []
+                size = 0
+            chunk.append(piece)
+            size += len(piece.points)
     yield chunk
 
 
+def _points_at_once(experiment: Experiment) -> int:
+    if experiment.solved_alone:
+        return 1
+    return max(1, BATCH_BYTES // experiment.bytes_per_point(experiment.template.solver.samples))
+
+
 def _solve(cells: list[_Cell], with_trajectories: bool, watch: Watch) -> Rows:
-    experiments, points, seeds = zip(*cells, strict=True)
-    outcome = execute(experiments, seeds, watch)
-    solution, verdict = outcome.solution, Verdict(outcome)
-    statuses = verdict.statuses
-    columns = (
-        outcome.figures
-        | outcome.chosen
-        | {
-            "status": statuses,
-            "seed": np.concatenate(seeds),
-            "initial_state": from_factors(outcome.problem.initial),
-            "final_state": from_factors(solution.factors[:, -1]),
-            "final_steered_state": solution.final_steered_state,
-        }
-    )
-    failed = np.flatnonzero(statuses == b"failed").tolist()
+    seeds = [cell.seeds for cell in cells]
+    outcome = execute([cell.experiment for cell in cells], seeds, watch)
+    solution = outcome.solution
+    verdict = Verdict(outcome)
+    columns = {
+        **outcome.figures,
+        **outcome.chosen,
+        "status": verdict.statuses,
+        "seed": np.concatenate(seeds),
+        "initial_state": from_factors(outcome.problem.initial),
+        "final_state": from_factors(solution.factors[:, -1]),
+        "final_steered_state": solution.final_steered_state,
+    }
+    failed = np.flatnonzero(verdict.statuses == b"failed").tolist()
     reasons = {row: verdict.reason(row) for row in failed}
-    series = {name: getattr(solution, name) for name in SERIES if with_trajectories}
-    return rows_of(np.concatenate(points), columns, reasons, series)
+    series = {}
+    if with_trajectories:
+        series = {name: getattr(solution, name) for name in SERIES}
+    return rows_of(np.concatenate([cell.points for cell in cells]), columns, reasons, series)
 
 
 def _failed(points: Integers, seeds: Integers, reason: str) -> Rows:

@@ -12,34 +12,37 @@ from typing import NamedTuple
 from lyapctl.cores import available_cores
 from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
-from lyapctl.storage.rows import Rows
-from lyapctl.sweeps.batches import evaluate
+from lyapctl.sweeps.batches import Batch, evaluate
 from lyapctl.version import __version__
 
 _PATIENCE = 30  # seconds, for a scheduler to start
+_MOST_THREADS = 1024  # more is a slip of the keyboard
 
 
 class Workers(NamedTuple):
-    submit: Callable[[str, int, int], Future[tuple[Rows, float]]]  # config, start, stop
+    submit: Callable[[str, int, int], Future[Batch]]  # config, start, stop
     capacity: Callable[[], int]  # how many batches can run at once, now
 
 
 def connect(workers: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
     if scheduler and workers is not None:
         raise InputError("--workers cannot go with --scheduler: the cluster decides its own size.")
-    if workers is not None and not 1 <= workers <= 1024:
-        raise InputError(f"--workers must be from 1 to 1024, not {workers}.")
-    return _cluster(scheduler) if scheduler else _threads(workers or available_cores())
+    if workers is not None and not 1 <= workers <= _MOST_THREADS:
+        raise InputError(f"--workers must be from 1 to {_MOST_THREADS}, not {workers}.")
+    if scheduler:
+        return _cluster(scheduler)
+    return _threads(workers or available_cores())
 
 
 @contextmanager
 def _threads(count: int) -> Iterator[Workers]:
     """Kernels release the GIL, so threads fill the cores with no start-up cost."""
-    pool, watch = ThreadPoolExecutor(count), Watch()
+    pool = ThreadPoolExecutor(count)
+    watch = Watch()
     try:
         yield Workers(
-            lambda config, start, stop: pool.submit(evaluate, config, start, stop, watch),
-            lambda: count,
+            submit=lambda config, start, stop: pool.submit(evaluate, config, start, stop, watch),
+            capacity=lambda: count,
         )
     finally:
         watch.cancel()
@@ -62,25 +65,26 @@ def _cluster(address: str) -> Iterator[Workers]:
     with silence_logging_cmgr(logging.CRITICAL), client:  # or a lost scheduler prints tracebacks
         executor = client.get_executor(pure=False)
         yield Workers(
-            lambda config, *span: executor.submit(_on_worker, __version__, config, *span),
-            lambda: sum(client.nthreads().values()),
+            submit=lambda config, *span: executor.submit(_on_worker, __version__, config, *span),
+            capacity=lambda: sum(client.nthreads().values()),
         )
 
 
 def _address_in(given: str) -> str:
     """The address itself, or the one in a scheduler's file, which may be yet to appear."""
+    if not given.endswith(".json"):
+        return given
     deadline = time.monotonic() + _PATIENCE
-    while given.endswith(".json"):
+    while True:
         try:
             return str(json.loads(Path(given).read_bytes())["address"])
         except (OSError, ValueError, LookupError, TypeError):
             if time.monotonic() > deadline:
                 raise ValueError("that is not a scheduler's file") from None
             time.sleep(0.1)
-    return given
 
 
-def _on_worker(version: str, config: str, start: int, stop: int) -> tuple[Rows, float]:
+def _on_worker(version: str, config: str, start: int, stop: int) -> Batch:
     if version != __version__:
         raise RuntimeError(f"a worker has lyapctl {__version__}, but this command has {version}")
     return evaluate(config, start, stop, Watch())

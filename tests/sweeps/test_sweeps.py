@@ -186,7 +186,7 @@ def test_a_killed_sweep_resumes_to_the_same_numbers(uninterrupted, stop, code):
     changed = cli("sweep", "c.yaml", "-o", "out.h5", "--set", "horizon=3", code=2)
     assert "unfinished sweep of a different config" in changed.stderr
     assert "unfinished" in cli("report", "out.h5", code=2).stderr
-    force = ["--force"] * (stop == signal.SIGINT)  # a requeued job may always pass it
+    force = ["--force"] if stop == signal.SIGINT else []  # a requeued job may always pass it
     assert "Resuming" in cli("sweep", "c.yaml", "-o", "out.h5", *force).stderr
     assert_same_data("out.h5", uninterrupted)
     assert sorted(os.listdir()) == ["c.yaml", "out.h5"]
