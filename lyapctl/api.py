@@ -29,9 +29,10 @@ def run(
 
     `force` replaces the result of a different config there.
     """
+    loaded = loader.load_config(config)
     if output is None:
-        return RunResult(**vars(run_in_memory(loader.load_config(config))))
-    return RunResult(**vars(run_and_save(loader.load_config(config), Path(output), force)))
+        return RunResult(**vars(run_in_memory(loaded)))
+    return RunResult(**vars(run_and_save(loaded, Path(output), force)))
 
 
 def sweep(
@@ -47,12 +48,13 @@ def sweep(
     It uses `workers` threads, by default one per core, or the Dask `scheduler` at that address.
     """
     path = None if output is None else Path(output)
-    return SweepResult(
-        **vars(sweep_and_save(loader.load_config(config), path, force, workers, scheduler))
-    )
+    stored = sweep_and_save(loader.load_config(config), path, force, workers, scheduler)
+    return SweepResult(**vars(stored))
 
 
 def load_result(path: str | PathLike[str]) -> RunResult | SweepResult:
     """Open the file that a run or a sweep wrote."""
     stored = results.load_result(path)
-    return (RunResult if isinstance(stored, StoredRun) else SweepResult)(**vars(stored))
+    if isinstance(stored, StoredRun):
+        return RunResult(**vars(stored))
+    return SweepResult(**vars(stored))

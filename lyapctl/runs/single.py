@@ -33,18 +33,18 @@ def run_and_save(
     experiment = prepare(config)
     with claim(output, config.name, config.to_yaml(), force) as path:
         result, stopped = _run(config, experiment, progress)
-        path = sparing_finished(path) if result.figures["interrupted"] else path
+        if result.figures["interrupted"]:
+            path = sparing_finished(path)
         write_run(result, path)
-    return _unless(stopped, replace(result, output=path))
+    result = replace(result, output=path)
+    if stopped:
+        raise Interrupted(result)
+    return result
 
 
 def run_in_memory(config: Config, progress: Progress = no_progress) -> StoredRun:
     config = _one_point(config)
     result, stopped = _run(config, prepare(config), progress)
-    return _unless(stopped, result)
-
-
-def _unless(stopped: bool, result: StoredRun) -> StoredRun:
     if stopped:
         raise Interrupted(result)
     return result

@@ -15,7 +15,8 @@ Made = TypeVar("Made")
 
 
 def watched(work: Callable[[Watch], Made], progress: Progress) -> Made:
-    watch, pool = Watch(), ThreadPoolExecutor(1)
+    watch = Watch()
+    pool = ThreadPoolExecutor(1)
     try:
         with _sparing_a_pulse(watch):
             future = pool.submit(work, watch)

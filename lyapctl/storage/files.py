@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -16,11 +17,15 @@ from lyapctl import caps
 from lyapctl.errors import InputError, RunError
 
 TEMPORARY: set[Path] = set()  # for a process that must leave at once to remove
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8-sig"),
-)
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first, because one of its marks begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_DOS_END_OF_FILE = "\x1a"
+_FORMULA_STARTS = ("=", "+", "-", "@")  # to a spreadsheet
 
 
 def read_bytes(path: Path) -> bytes:
@@ -37,16 +42,24 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path) -> str:
     """UTF-8, UTF-16 or UTF-32, or failing those Windows-1252; with plain line ends."""
     content = read_bytes(path)
-    encoding = next((name for marks, name in _MARKS if content.startswith(marks)), None)
-    if encoding is None and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = _evident_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeError:
         if encoding:
             raise InputError(f"{path}: this is not valid {encoding} text.") from None
         text = content.decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if b"\0" in content[:2]:  # half of an ASCII character in UTF-16
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return None
 
 
 def read_npy(path: Path) -> np.ndarray[Any, Any]:
@@ -65,6 +78,7 @@ def read_npy(path: Path) -> np.ndarray[Any, Any]:
 
 
 def reason_of(error: Exception) -> str:
+    """The system's own words, such as "no space left on device", to go within a sentence."""
     return (getattr(error, "strerror", None) or str(error)).lower().rstrip(".")
 
 
@@ -105,14 +119,16 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """CSV in which no text can be taken for a formula by a spreadsheet."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
-            for cell in row
-        ]
-        for row in rows
-    )
+    writer = csv.writer(text, lineterminator="\n")
+    for row in rows:
+        writer.writerow(map(_not_a_formula, row))
     return text.getvalue()
+
+
+def _not_a_formula(cell: object) -> object:
+    if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -124,12 +140,13 @@ def write_file(path: Path, content: str | bytes) -> None:
 def discard_drafts(path: Path) -> None:
     """Remove what killed writers left behind. Only for the holder of the path's lock."""
     for file in path.parent.glob(".*.draft"):
-        if file.name.rsplit(".", 2)[0] == f".{path.name}":
+        if re.fullmatch(rf"\.{re.escape(path.name)}\.\w+\.draft", file.name):
             file.unlink(missing_ok=True)
 
 
 @contextmanager
 def temporary(path: Path) -> Iterator[Path]:
+    """A file that is removed afterwards, even if the command has to leave at once."""
     TEMPORARY.add(path)
     try:
         yield path

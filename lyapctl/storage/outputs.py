@@ -16,6 +16,7 @@ from lyapctl.storage.journal import holds_another, journal_path
 
 DEFAULT_FOLDER = Path("runs")
 _OTHER_FILES = (".yaml", ".yml", ".csv", ".npy", ".npz", ".json", ".png", ".pdf", ".svg", ".html")
+_LONGEST_STEM = 50  # characters; at four bytes each, they still fit a file name's 255
 _log = logging.getLogger(__name__)
 
 
@@ -24,21 +25,33 @@ def claim(output: Path | None, name: str, config: str, force: bool) -> Iterator[
     """A path that can be written without losing the result of any other config."""
     if output and output.suffix.lower() in _OTHER_FILES:
         raise InputError(f"{output}: a result is an HDF5 file. Give it a name that ends in .h5.")
-    stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "result"
-    for attempt in itertools.count(1):
-        path = output or DEFAULT_FOLDER / (f"{stem}.h5" if attempt == 1 else f"{stem}-{attempt}.h5")
+    candidates = [output] if output else _default_paths(name)
+    for path in candidates:
         check_writable(path)
         with _locked(path):
-            if force or not (obstacle := _obstacle(path, config)):
+            obstacle = None if force else _obstacle(path, config)
+            if obstacle is None:
                 if holds_another(path, config):
                     journal_path(path).unlink()
                 yield path
                 return
-        if output:
-            raise InputError(f"{obstacle}. Choose another name, or replace it with --force.")
+    raise InputError(f"{obstacle}. Choose another name, or replace it with --force.")
+
+
+def _default_paths(name: str) -> Iterator[Path]:
+    stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:_LONGEST_STEM] or "result"
+    return numbered(DEFAULT_FOLDER / f"{stem}.h5")
+
+
+def numbered(path: Path) -> Iterator[Path]:
+    """NAME.h5, NAME-2.h5, NAME-3.h5 and so on, without end."""
+    yield path
+    for number in itertools.count(2):
+        yield path.with_stem(f"{path.stem}-{number}")
 
 
 def _obstacle(path: Path, config: str) -> str | None:
+    """What would be lost by writing this config's result to `path`."""
     if holds_another(path, config):
         return f"{journal_path(path)} holds an unfinished sweep of a different config"
     if _is_empty(path):
@@ -53,11 +66,9 @@ def _obstacle(path: Path, config: str) -> str | None:
 
 def sparing_finished(path: Path) -> Path:
     """Where an interrupted run goes: to `path`, unless a finished result is there."""
-    tags = itertools.chain(["", "-interrupted"], (f"-interrupted-{n}" for n in itertools.count(2)))
-    places = (path.with_stem(path.stem + tag) for tag in tags)
-    return next(
-        place for place in places if _is_empty(place) or (place == path and _was_cut_short(path))
-    )
+    if _is_empty(path) or _was_cut_short(path):
+        return path
+    return next(filter(_is_empty, numbered(path.with_stem(f"{path.stem}-interrupted"))))
 
 
 def _is_empty(path: Path) -> bool:
