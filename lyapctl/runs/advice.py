@@ -3,25 +3,32 @@
 A remedy is offered only where the run shows that it applies, and a test follows each one.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lyapctl import caps
-from lyapctl.dynamics.problem import Feedback, Playback
+from lyapctl.arrays import Reals
+from lyapctl.dynamics.problem import Feedback, Limits, Playback, Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 from lyapctl.runs.diagnosis import confined, overshoots, too_brief, uncoupled
 from lyapctl.runs.outcome import Outcome
 
 UNENTANGLEABLE = "No unitary can entangle a state with this spectrum: its bound is 0."
-_STRETCH = 1e-4
+_OVERSHOOT = "The held fields overshoot: the slot is too coarse. Shorten it, or use refine: true."
+
+_STRETCH = 1e-4  # of the horizon, for a central difference: far above rounding, and still linear
+_STEEP = 0.1  # the share of the gap that doubling the horizon must promise, to be worth a try
 _ROUGH = 0.3  # jumps between slots, as a share of the field, at which the slots hold a pulse back
+_AT_LIMIT = 1e-3  # a field within this share of its limit is pressed against it
+_FEW_ITERATIONS = 20  # too few to judge progress by
+_STILL_RISING = 0.01  # the share of the gap that the last quarter of the iterations must close
 
 
 def failed(outcome: Outcome, point: int) -> str:
-    budget, solution = outcome.problem.solver.max_steps, outcome.solution
-    reached, horizon = solution.totals.time_reached[point], solution.time[point, -1]
+    solution = outcome.solution
+    budget = outcome.problem.solver.max_steps
+    reached = solution.totals.time_reached[point]
+    horizon = solution.time[point, -1]
     stopped = f"The solver stopped at t = {reached:.6g} of {horizon:.6g}"
     if outcome.problem.solver.phase_too_large:
         return (
@@ -51,119 +58,129 @@ def converged(outcome: Outcome, point: int) -> str:
             "Nothing bounds the duration from below: stronger fields do the same in any time, "
             "however short. This pulse takes the whole horizon. Give max_amplitude or max_modulus."
         )
-    return UNENTANGLEABLE * bool(outcome.problem.goal.bound[0] == 0)
+    if outcome.problem.goal.bound[0] == 0:
+        return UNENTANGLEABLE
+    return ""
 
 
 def frame_only(outcome: Outcome, point: int) -> str:
     return "Only the rotating-frame state is maximal, not the laboratory's. Use frame: readout."
 
 
-def falling_short(explain: Callable[[Outcome], str]) -> Callable[[Outcome, int], str]:
-    """What comes before any other reason for ending below the target."""
-
-    def explain_first(outcome: Outcome, point: int) -> str:
-        problem = outcome.problem
-        if hopeless := uncoupled(problem) or too_brief(problem):
-            return hopeless
-        opening = ""
-        if outcome.refinement and outcome.refinement.shortest:
-            opening = "No pulse converged, so none was shortened: the horizon may be too short. "
-        if np.isnan(problem.goal.bound[0]):
-            case = "Under noise no bound is known" if problem.noisy else "No bound is known here"
-            opening += (
-                f"{case}, so only a result within max_gap of the ceiling is called converged. "
-            )
-        return opening + explain(outcome)
-
-    return explain_first
-
-
-def out_of_iterations(outcome: Outcome) -> str:
+def out_of_iterations(outcome: Outcome, point: int) -> str:
     assert outcome.attempt is not None
     history = outcome.attempt.climb.history
-    gained, left = (
-        history[-1] - history[len(history) * 3 // 4 - 1],
-        outcome.problem.goal.target[0] - history[-1],
-    )
-    more = ["a higher refine.max_iterations"] * bool(len(history) < 20 or gained > 0.01 * left)
-    return _with_remedies("Refinement ran out of iterations.", more + _for_a_pulse(outcome))
+    late_gain = history[-1] - history[len(history) * 3 // 4 - 1]
+    gap = outcome.problem.goal.target[0] - history[-1]
+    remedies = []
+    if len(history) < _FEW_ITERATIONS or late_gain > _STILL_RISING * gap:
+        remedies.append("a higher refine.max_iterations")
+    remedies += _for_a_pulse(outcome)
+    return _falling_short(outcome, "Refinement ran out of iterations.", remedies)
 
 
-def summit(outcome: Outcome) -> str:
+def stopped_improving(outcome: Outcome, point: int) -> str:
     assert outcome.refinement is not None
     goal = outcome.problem.goal
     quoted = goal.measure.restated(outcome.solution.entanglement[0, -1])
     if quoted and quoted["mean_purity"] <= quoted["least_known_purity"] + goal.max_gap[0]:
-        return "This is as good as the best result known."
-    remedies, tried = _for_a_pulse(outcome), outcome.refinement.attempts
-    if tried == 1:
+        return _falling_short(outcome, "This is as good as the best result known.", [])
+    remedies = _for_a_pulse(outcome)
+    starts = outcome.refinement.attempts
+    if starts == 1:
+        cause = "Refinement stopped improving."
         remedies.append("other starts (refine.attempts: 12, or bias: auto with other seeds)")
-    each = f", from each of {tried} starts" * (tried > 1)
-    return _with_remedies(
-        f"Refinement stopped improving{each}.{confined(outcome.problem)}", remedies
-    )
+    else:
+        cause = f"Refinement stopped improving, from each of {starts} starts."
+    return _falling_short(outcome, cause + confined(outcome.problem), remedies)
 
 
 def _for_a_pulse(outcome: Outcome) -> list[str]:
     """What holds a refined pulse back."""
-    problem, pulse, remedies = outcome.problem, outcome.problem.drive, []
+    problem = outcome.problem
+    pulse = problem.drive
     assert isinstance(pulse, Playback) and outcome.refinement is not None
     if outcome.refinement.costs:
         return ["lower weights on the costs, which trade entanglement away"]
-    # At a summit, the same fields played more slowly gain what a new design would, to first order.
-    shorter, longer = (
-        solve(
-            problem.sampled(2).driven_by(Playback(pulse.edges * each, pulse.amplitudes)), Watch()
-        ).entanglement[0, -1]
-        for each in (1 - _STRETCH, 1 + _STRETCH)
-    )
+    remedies = []
+    # At a local maximum, the same fields played more slowly gain what a new design would, to
+    # first order.
+    shorter = _played(problem, Playback(pulse.edges * (1 - _STRETCH), pulse.amplitudes))
+    longer = _played(problem, Playback(pulse.edges * (1 + _STRETCH), pulse.amplitudes))
+    slope = (longer - shorter) / (2 * _STRETCH)
     gap = problem.goal.target[0] - outcome.solution.entanglement[0, -1]
-    if abs(slope := (longer - shorter) / (2 * _STRETCH)) > 0.1 * gap:
+    if abs(slope) > _STEEP * gap:
         remedies.append("a longer horizon" if slope > 0 else "a shorter horizon")
-    jumps, sizes = (
-        np.linalg.norm(each, axis=0)
-        for each in (np.diff(pulse.amplitudes, axis=0), pulse.amplitudes)
-    )
+    jumps = np.linalg.norm(np.diff(pulse.amplitudes, axis=0), axis=0)
+    sizes = np.linalg.norm(pulse.amplitudes, axis=0)
     if len(pulse.amplitudes) == 1 or (jumps > _ROUGH * sizes).any():
         remedies.append("a shorter slot")
-    allowed = problem.limits
-    at_limit = [
-        np.isclose(fields, side, rtol=1e-3, atol=0).any()
-        for fields, side in (
-            (pulse.amplitudes, allowed.lower),
-            (pulse.amplitudes, allowed.upper),
-            (allowed.moduli(pulse.amplitudes), allowed.radii),
-        )
-    ]
-    return remedies + ["wider limits on the fields"] * any(at_limit)
+    if _at_a_limit(pulse.amplitudes, problem.limits):
+        remedies.append("wider limits on the fields")
+    return remedies
 
 
-def pulse_ended(outcome: Outcome) -> str:
-    return "The pulse ends short of the maximum. To improve it, give it as refine.start instead."
+def _played(problem: Problem, pulse: Playback) -> float:
+    """The measure at the end of a pulse."""
+    return float(solve(problem.sampled(2).driven_by(pulse), Watch()).entanglement[0, -1])
 
 
-def died_out(outcome: Outcome) -> str:
-    drive, solution = outcome.problem.drive, outcome.solution
+def _at_a_limit(fields: Reals, limits: Limits) -> bool:
+    def touch(values: Reals, limit: Reals) -> bool:
+        return bool(np.isclose(values, limit, rtol=_AT_LIMIT, atol=0).any())
+
+    return (
+        touch(fields, limits.lower)
+        or touch(fields, limits.upper)
+        or touch(limits.moduli(fields), limits.radii)
+    )
+
+
+def pulse_ended(outcome: Outcome, point: int) -> str:
+    cause = "The pulse ends short of the maximum. To improve it, give it as refine.start instead."
+    return _falling_short(outcome, cause, [])
+
+
+def died_out(outcome: Outcome, point: int) -> str:
+    problem = outcome.problem
+    drive = problem.drive
     assert isinstance(drive, Feedback)
-    moves = outcome.problem.system.hamiltonians.spreads[0, 1:].any()
-    if moves and not drive.kick.any() and (solution.controls[0] == drive.bias[0]).all():
-        return "The signal is zero from the start, as at any product state. Use kick: auto."
+    controls_act = problem.system.hamiltonians.spreads[0, 1:].any()
+    only_bias = (outcome.solution.controls[0] == drive.bias[0]).all()
+    if controls_act and only_bias and not drive.kick.any():
+        cause = "The signal is zero from the start, as at any product state. Use kick: auto."
+        return _falling_short(outcome, cause, [])
+    if overshoots(problem, outcome.solution, problem.goal.max_gap[0]):
+        return _falling_short(outcome, _OVERSHOOT, [])
     remedies = ["refine: true"] if drive.biased else ["bias: auto", "refine: true"]
-    return _overshoot(outcome) or _with_remedies("The signal died out.", remedies)
+    return _falling_short(outcome, "The signal died out.", remedies)
 
 
-def out_of_time(outcome: Outcome) -> str:
-    problem, totals = outcome.problem, outcome.solution.totals
-    if problem.noisy and totals.objective_fall[0] > problem.goal.max_gap[0]:
-        return "Feedback does not plan for the noise. Try refine: true."
-    return _overshoot(outcome) or "The horizon came first. Try refine: true, or a longer horizon."
+def out_of_time(outcome: Outcome, point: int) -> str:
+    problem = outcome.problem
+    max_gap = problem.goal.max_gap[0]
+    if problem.noisy and outcome.solution.totals.objective_fall[0] > max_gap:
+        return _falling_short(outcome, "Feedback does not plan for the noise.", ["refine: true"])
+    if overshoots(problem, outcome.solution, max_gap):
+        return _falling_short(outcome, _OVERSHOOT, [])
+    return _falling_short(outcome, "The horizon came first.", ["refine: true", "a longer horizon"])
 
 
-def _overshoot(outcome: Outcome) -> str:
-    if overshoots(outcome.problem, outcome.solution, outcome.problem.goal.max_gap[0]):
-        return "The held fields overshoot: the slot is too coarse. Shorten it, or use refine: true."
-    return ""
-
-
-def _with_remedies(cause: str, remedies: list[str]) -> str:
-    return f"{cause} Try {', or '.join(remedies)}." if remedies else cause
+def _falling_short(outcome: Outcome, cause: str, remedies: list[str]) -> str:
+    """The whole reason for ending below the target. A hopeless problem needs no other cause."""
+    problem = outcome.problem
+    hopeless = uncoupled(problem) or too_brief(problem)
+    if hopeless:
+        return hopeless
+    sentences = []
+    if outcome.refinement and outcome.refinement.shortest:
+        sentences.append("No pulse converged, so none was shortened: the horizon may be too short.")
+    if np.isnan(problem.goal.bound[0]):
+        case = "Under noise no bound is known" if problem.noisy else "No bound is known here"
+        sentences.append(
+            f"{case}, so only a result within max_gap of the ceiling is called converged."
+        )
+    sentences.append(cause)
+    if remedies:
+        sentences.append(f"Try {', or '.join(remedies)}.")
+    return " ".join(sentences)

@@ -7,39 +7,40 @@ import numpy as np
 from lyapctl import caps
 from lyapctl.config.loader import Config, remarks_on, settings_of
 from lyapctl.config.model import Settings
-from lyapctl.dynamics.problem import Feedback, Playback, Response
+from lyapctl.dynamics.problem import Feedback, Playback, Problem, Response
 from lyapctl.problems.experiment import Experiment
 from lyapctl.problems.sites import guesses
 from lyapctl.runs.advice import UNENTANGLEABLE
-from lyapctl.runs.diagnosis import overshoots, stable_slot, too_brief, uncoupled
+from lyapctl.runs.diagnosis import can_fall_anyway, overshoots, stable_slot, too_brief, uncoupled
 from lyapctl.runs.outcome import Outcome
 
-_NOTABLE_FALL = 1e-6
-_FAR_OFF = 300  # the factor from the usual gain at which a given one is questioned
+_NOTABLE_FALL = 1e-6  # of the measure's unit: well above the default solver's error
+_NOTABLE_TRADE = 1e-6  # of max_gap: a smaller loss to the costs is rounding
+_FAR_OFF = 300  # times the usual gain, or that far below it: more than anyone tunes it by
+_FEEBLE_TURN = 0.3  # radians over the whole horizon, below which feedback hardly moves the state
+_ROUNDING = 1e-12  # the share by which a stored pulse may pass its limits
 
 
 def warnings(config: Config, experiment: Experiment) -> list[str]:
     """What is worth knowing before the run."""
-    settings, problem = settings_of(config), experiment.template
+    settings = settings_of(config)
+    problem = experiment.template
     found = [*experiment.notes, *remarks_on(config), *guesses(settings, experiment.space.dims)]
-    found += [
-        uncoupled(problem),
-        *_on_controls(settings, experiment),
-        *_on_goal(settings, experiment),
-    ]
+    found.append(uncoupled(problem))
+    found += _on_controls(settings, experiment)
+    found += _on_goal(settings, experiment)
     if isinstance(problem.drive, Playback):
-        fields = problem.drive.amplitudes
-        if not np.allclose(problem.limits.held(fields), fields, rtol=1e-12, atol=0):
-            found.append("The pulse exceeds max_amplitude or another limit. It is played as it is.")
+        found += _on_pulse(problem, problem.drive)
     elif not settings.tuned:
         found += _on_gain(settings, experiment, problem.drive)
-    return list(filter(None, found))
+    return [note for note in found if note]
 
 
 def _on_controls(settings: Settings, experiment: Experiment) -> Iterator[str]:
     spreads = experiment.template.system.hamiltonians.spreads[0, 1:]
-    named = zip(settings.hamiltonians.control_names, spreads, strict=True)
-    if idle := [name for name, spread in named if spread == 0]:
+    names = settings.hamiltonians.control_names
+    idle = [name for name, spread in zip(names, spreads, strict=True) if spread == 0]
+    if idle:
         hint = " Without dims, every site is a qubit." if settings.dims is None else ""
         yield f"These controls are zero or constant, and do nothing: {', '.join(idle)}.{hint}"
 
@@ -54,50 +55,70 @@ def _on_goal(settings: Settings, experiment: Experiment) -> Iterator[str]:
         yield "stop_early has no effect under noise, where a state that coasts would decay."
 
 
+def _on_pulse(problem: Problem, pulse: Playback) -> Iterator[str]:
+    allowed = problem.limits.held(pulse.amplitudes)
+    if not np.allclose(allowed, pulse.amplitudes, rtol=_ROUNDING, atol=0):
+        yield "The pulse exceeds max_amplitude or another limit. It is played as it is."
+
+
 def _on_gain(settings: Settings, experiment: Experiment, feedback: Feedback) -> Iterator[str]:
-    scales, usual = experiment.scales, experiment.scales.gain(None)
-    if not usual.any() or feedback.response == Response.BANG_BANG:
+    """Of a gain that the config gives."""
+    scales = experiment.scales
+    usual = scales.gain(None)
+    active = usual > 0  # the controls that do something
+    if not active.any() or feedback.response == Response.BANG_BANG:
         return
-    given, usual = feedback.gain[usual > 0], usual[usual > 0]
-    turn = (given / scales.unit_gains[scales.unit_gains > 0]).max() * scales.horizon
-    ratio = (given / usual).max()
-    feeble = ratio < 1 / _FAR_OFF and turn < 0.3 and not too_brief(experiment.template)
-    if ratio > _FAR_OFF or feeble:
-        effect = (
-            "high, so the fields may be vast and the run very slow"
-            if ratio > 1
-            else "low, so the fields will hardly act"
-        )
-        better = scales.gain(settings.slot)
+    ratio = (feedback.gain[active] / usual[active]).max()
+    turn = (feedback.gain[active] / scales.unit_gains[active]).max() * scales.horizon
+    better = scales.gain(settings.slot)[active].min()
+    remedy = f"Leave gain out to have it chosen, or try gain: {better:.2g}."
+    if ratio > _FAR_OFF:
         yield (
-            f"The gain is about {max(ratio, 1 / ratio):.0e} times too {effect}. Leave gain out to "
-            f"have it chosen, or try gain: {better[better > 0].min():.2g}."
+            f"The gain is about {ratio:.0e} times too high, so the fields may be vast and the run "
+            f"very slow. {remedy}"
         )
-    elif not experiment.refinement and (finest := stable_slot(experiment.template, feedback)) < (
-        settings.slot or 0
-    ):
+    elif ratio < 1 / _FAR_OFF and turn < _FEEBLE_TURN and not too_brief(experiment.template):
         yield (
-            f"slot {settings.slot:g} is too coarse for this gain, so the feedback may overshoot. "
-            f"Use a slot below {finest:.2g}, less gain, or refine."
+            f"The gain is about {1 / ratio:.0e} times too low, so the fields will hardly act. "
+            f"{remedy}"
         )
+    elif settings.slot and not experiment.refinement:
+        longest = stable_slot(experiment.template, feedback)
+        if settings.slot > longest:
+            yield (
+                f"slot {settings.slot:g} is too coarse for this gain, so the feedback may "
+                f"overshoot. Use a slot below {longest:.2g}, less gain, or refine."
+            )
 
 
 def remarks(outcome: Outcome) -> list[str]:
     """What is worth knowing after a one-point run, whatever its status."""
-    problem, totals, found = outcome.problem, outcome.solution.totals, []
+    return [*_on_drifts(outcome), *_on_a_fall(outcome), *_on_costs(outcome)]
+
+
+def _on_drifts(outcome: Outcome) -> Iterator[str]:
+    totals = outcome.solution.totals
     for name, drift in (("norm", totals.norm_drift[0]), ("spectrum", totals.spectrum_drift[0])):
         if drift > caps.NOTABLE_DRIFT:
-            found.append(f"The state's {name} drifted by {drift:.1e}. Lower solver.tolerance.")
-    fall, notable = totals.objective_fall[0], _NOTABLE_FALL * problem.goal.measure.unit
+            yield f"The state's {name} drifted by {drift:.1e}. Lower solver.tolerance."
+
+
+def _on_a_fall(outcome: Outcome) -> Iterator[str]:
+    problem = outcome.problem
+    fall = outcome.solution.totals.objective_fall[0]
+    notable = _NOTABLE_FALL * problem.goal.measure.unit
+    continuous = problem.drive.edges is None
     if overshoots(problem, outcome.solution, notable):
-        found.append(f"The objective fell by {fall:.1e}: the slot is too coarse for the gain.")
-    elif (
-        fall > notable
-        and problem.drive.edges is None
-        and not (problem.noisy or problem.goal.measure.has_kinks)
-    ):
-        found.append(f"The objective fell by {fall:.1e}. Lower solver.tolerance.")
-    climb = outcome.attempt.climb if outcome.attempt else None
-    if climb and climb.merit < climb.value < climb.history[0] - problem.goal.max_gap[0] * 1e-6:
-        found.append("The penalties traded some entanglement for a gentler pulse.")
-    return found
+        yield f"The objective fell by {fall:.1e}: the slot is too coarse for the gain."
+    elif fall > notable and continuous and not can_fall_anyway(problem):
+        yield f"The objective fell by {fall:.1e}. Lower solver.tolerance."
+
+
+def _on_costs(outcome: Outcome) -> Iterator[str]:
+    if outcome.attempt is None:
+        return
+    climb = outcome.attempt.climb
+    paid = climb.value - climb.merit
+    lost = climb.history[0] - climb.value
+    if paid > 0 and lost > _NOTABLE_TRADE * outcome.problem.goal.max_gap[0]:
+        yield "The penalties traded some entanglement for a gentler pulse."

@@ -3,40 +3,60 @@
 import numpy as np
 
 from lyapctl.arrays import Reals
+from lyapctl.dynamics.solution import Solution
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 from lyapctl.runs.outcome import Outcome, leakage_in
 
-_SAMPLES_PER_RADIAN, _MOST_SAMPLES, _MOST_BYTES = 8, 50_000, 2**27
+_SAMPLES_PER_RADIAN = 8  # which miss the top of a sinusoid by at most 0.2% of its amplitude
+_FEWEST_SAMPLES = 2001  # twice as fine as a run's default
+# These two keep the second solution's time and memory small beside the run's own.
+_MOST_SAMPLES = 50_000
+_MOST_BYTES = 2**27
 
 
 def peaks(outcome: Outcome, watch: Watch) -> dict[str, float]:
-    problem, solution = outcome.problem, outcome.solution
-    held, leaky = solution.amplitudes is not None, outcome.leakage is not None
-    solutions = [solution]
-    if (leaky or (problem.limits.discs and not held)) and not np.isnan(
-        solution.entanglement[0, -1]
-    ):
-        spreads = problem.system.hamiltonians.spreads[0]
-        rate = 2 * (spreads[0] + solution.totals.peak_amplitude[0] * spreads[1:].max())
-        samples = np.clip(
-            _SAMPLES_PER_RADIAN * rate * problem.drive.horizon[0], 2001, _MOST_SAMPLES
-        )
-        solutions.append(
-            solve(
-                problem.sampled(int(min(samples, 2 + _MOST_BYTES / problem.initial.nbytes))), watch
-            )
-        )
-    fields = [each.controls if each.amplitudes is None else each.amplitudes for each in solutions]
-    leakages = [outcome.leakage, *(leakage_in(each, problem) for each in solutions[1:])]
+    problem = outcome.problem
+    fields = [_fields(outcome.solution)]
+    leakages = [outcome.leakage]
+    if _can_peak_between_samples(outcome):
+        fine = solve(problem.sampled(_samples_needed(outcome)), watch)
+        fields.append(_fields(fine))
+        leakages.append(leakage_in(fine, problem))
     return {
         "peak_leakage": _greatest(leakages),
         "peak_modulus": _greatest([problem.limits.moduli(each) for each in fields]),
     }
 
 
+def _fields(solution: Solution) -> Reals:
+    """The field in every slot, or at every sample if it is continuous."""
+    return solution.controls if solution.amplitudes is None else solution.amplitudes
+
+
+def _can_peak_between_samples(outcome: Outcome) -> bool:
+    if np.isnan(outcome.solution.entanglement[0, -1]):  # the solver would only give up again
+        return False
+    if outcome.leakage is not None:
+        return True
+    continuous = outcome.solution.amplitudes is None
+    return continuous and bool(outcome.problem.limits.discs)
+
+
+def _samples_needed(outcome: Outcome) -> int:
+    problem = outcome.problem
+    spreads = problem.system.hamiltonians.spreads[0]
+    strongest_control = outcome.solution.totals.peak_amplitude[0] * spreads[1:].max()
+    frequency = 2 * (spreads[0] + strongest_control)  # levels at ±spread beat at twice it
+    wanted = _SAMPLES_PER_RADIAN * frequency * problem.drive.horizon[0]
+    affordable = 2 + _MOST_BYTES / problem.initial.nbytes  # the two ends are always sampled
+    return int(min(np.clip(wanted, _FEWEST_SAMPLES, _MOST_SAMPLES), affordable))
+
+
 def _greatest(arrays: list[Reals | None]) -> float:
-    values = [
-        np.fmax.reduce(each, axis=None, initial=np.nan) for each in arrays if each is not None
-    ]
-    return float(np.fmax.reduce(values, initial=np.nan))
+    """The greatest number in any of them, or NaN if they hold none."""
+    greatest = np.nan
+    for array in arrays:
+        if array is not None:
+            greatest = np.fmax.reduce(array, axis=None, initial=greatest)
+    return float(greatest)

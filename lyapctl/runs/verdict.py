@@ -1,21 +1,62 @@
-"""The one place that judges an outcome. Status, reason and advice all follow from one ladder."""
+"""The one place that gives an outcome its status, and picks the words that explain it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lyapctl.dynamics.problem import Feedback
 from lyapctl.runs import advice
+from lyapctl.runs.diagnosis import signal_died_out
 from lyapctl.runs.outcome import Outcome
 
 
 class Ending(NamedTuple):
-    status: bytes
-    reached: Any  # whether each point ended so
-    explain: Callable[[Outcome, int], str]  # why a point did, and what to try
+    """One way in which a run can end."""
+
+    status: str
+    applies: NDArray[np.bool_] | bool  # to each point, or to all alike
+    explain: Callable[[Outcome, int], str]  # why a point ended so, and what to try
+
+
+def endings(outcome: Outcome) -> list[Ending]:
+    """In order: a point takes the first that applies to it, and the last applies to all."""
+    goal = outcome.problem.goal
+    final = outcome.solution.entanglement[:, -1]
+    objective = outcome.solution.objective[:, -1]
+    return [
+        Ending("failed", np.isnan(final), advice.failed),
+        Ending("unfinished", outcome.interrupted, advice.interrupted),
+        Ending("converged", goal.is_reached(final), advice.converged),
+        Ending("frame_only", goal.is_reached(objective), advice.frame_only),
+        *_short_of_the_target(outcome),
+    ]
+
+
+def _short_of_the_target(outcome: Outcome) -> list[Ending]:
+    # With no bound, nothing shows that going on would reach anything.
+    no_bound = np.isnan(outcome.problem.goal.bound)
+    if outcome.attempt:
+        if not outcome.attempt.climb.exhausted:
+            return [Ending("stalled", True, advice.stopped_improving)]
+        return [
+            Ending("stalled", no_bound, advice.out_of_iterations),
+            Ending("unfinished", True, advice.out_of_iterations),
+        ]
+    if isinstance(outcome.problem.drive, Feedback):
+        died_out = signal_died_out(outcome.problem, outcome.solution)
+        return [
+            Ending("stalled", died_out, advice.died_out),
+            Ending("stalled", no_bound, advice.out_of_time),
+            Ending("unfinished", True, advice.out_of_time),
+        ]
+    return [
+        Ending("stalled", no_bound, advice.pulse_ended),
+        Ending("unfinished", True, advice.pulse_ended),
+    ]
 
 
 @dataclass(frozen=True)
@@ -23,58 +64,23 @@ class Verdict:
     outcome: Outcome
 
     @cached_property
-    def statuses(self) -> np.ndarray[Any, Any]:
+    def statuses(self) -> NDArray[np.bytes_]:
         """One word per point, as bytes."""
-        return np.take([ending.status for ending in self._ladder], self._rungs)
+        words = np.array([ending.status.encode() for ending in self._endings])
+        return words[self._chosen]
 
     def reason(self, point: int) -> str:
         """In a batch of several points, only failures can be explained."""
-        return self._ladder[int(self._rungs[point])].explain(self.outcome, point)
+        ending = self._endings[int(self._chosen[point])]
+        return ending.explain(self.outcome, point)
 
     @cached_property
-    def _rungs(self) -> np.ndarray[Any, Any]:
-        """The first ending that fits each point."""
-        none = np.zeros(len(self.outcome.solution.time), bool)
-        return np.asarray(np.argmax([ending.reached | none for ending in self._ladder], axis=0))
+    def _endings(self) -> list[Ending]:
+        return endings(self.outcome)
 
     @cached_property
-    def _ladder(self) -> list[Ending]:
-        outcome, goal, attempt = self.outcome, self.outcome.problem.goal, self.outcome.attempt
-        final = outcome.solution.entanglement[:, -1]
-        objective = outcome.solution.objective[:, -1]
-        gap = goal.target - objective
-        short: list[tuple[Any, bool, Callable[[Outcome], str]]]  # reached, is over, advice
-        if attempt:
-            short = [
-                (attempt.climb.exhausted, False, advice.out_of_iterations),
-                (True, True, advice.summit),
-            ]
-        elif isinstance(outcome.problem.drive, Feedback):
-            short = [
-                (_died_out(outcome, gap), True, advice.died_out),
-                (True, False, advice.out_of_time),
-            ]
-        else:
-            short = [(True, False, advice.pulse_ended)]
-        # With no bound, nothing shows that going on would reach anything.
-        unknown = np.isnan(goal.bound)
-        return [
-            Ending(b"failed", np.isnan(final), advice.failed),
-            Ending(b"unfinished", outcome.interrupted, advice.interrupted),
-            Ending(b"converged", goal.is_reached(final), advice.converged),
-            Ending(b"frame_only", goal.is_reached(objective), advice.frame_only),
-            *(
-                Ending(status, reached & applies, advice.falling_short(explain))
-                for reached, is_over, explain in short
-                for status, applies in ((b"stalled", unknown | is_over), (b"unfinished", True))
-            ),
-        ]
-
-
-def _died_out(outcome: Outcome, gap: Any) -> Any:
-    problem, solution = outcome.problem, outcome.solution
-    # A slow start moves little beside its gap, and a slow finish little beside its rise.
-    still = solution.late_change <= np.minimum(0.01 * gap, 0.05 * solution.change) + 1e-13
-    # Until the drift has turned the controls once round, a lull proves nothing.
-    turn = problem.system.hamiltonians.spreads[:, 0] * problem.drive.horizon
-    return still & ((turn >= 2 * np.pi) | (turn == 0) | (solution.change <= 1e-13))
+    def _chosen(self) -> NDArray[np.intp]:
+        """For each point, the position of the first ending that applies."""
+        points = len(self.outcome.solution.time)
+        applies = [np.broadcast_to(ending.applies, points) for ending in self._endings]
+        return np.asarray(np.argmax(applies, axis=0))
