@@ -58,7 +58,8 @@ class RunResult(StoredRun, _Shown):
         """The system with its fields, as QuTiP objects. Continuous fields follow their samples."""
         import qutip
 
-        settings, dims = settings_of(config_of(self)), list(self.dims)
+        settings = settings_of(config_of(self))
+        dims = list(self.dims)
         if self.status == "failed":
             raise InputError(f"{self.name}: this run failed, so it has no whole pulse.")
         if settings.ensemble:
@@ -71,15 +72,18 @@ class RunResult(StoredRun, _Shown):
             return qutip.Qobj(array, dims=[dims, dims if array.ndim == 2 else [1] * len(dims)])
 
         def sparse(matrices: list[Any]) -> list[Any]:
-            return [
-                converted(each).to("csr") for each in matrices
-            ]  # which QuTiP's solvers need to be quick
+            """QuTiP's solvers are quick only on sparse operators."""
+            return [converted(each).to("csr") for each in matrices]
 
         drift, *controls = sparse(system_of(settings, self.dims, []).hamiltonians.matrices())
-        times, fields, order = self.time, self.controls, 3
         if self.pulse:
-            amplitudes = self.pulse.amplitudes
-            times, fields, order = self.pulse.edges, np.vstack([amplitudes, amplitudes[-1]]), 0
+            times = self.pulse.edges
+            fields = np.vstack([self.pulse.amplitudes, self.pulse.amplitudes[-1]])
+            order = 0  # each value is held until the next
+        else:
+            times = self.time
+            fields = self.controls
+            order = 3  # a cubic spline
         terms = [[control, field.copy()] for control, field in zip(controls, fields.T, strict=True)]
         jumps = jump_operators(settings.noise or (), self.dims, settings.parameters, [])
         return QutipModel(

@@ -22,7 +22,8 @@ def export_pulse(
     if path.suffix.lower() not in (".csv", ".npz"):
         raise InputError(f"{path}: a pulse file must end in .csv or .npz.")
     run = whole_run(result, "export")
-    pulse = stored_pulse(run, None if slot is None else _length(run, slot))
+    slot_length = None if slot is None else _slot_length(run, slot)
+    pulse = stored_pulse(run, slot_length)
     config = playing(run, pulse)
     check_writable(path)
     replayed = run_in_memory(config, progress)
@@ -32,7 +33,8 @@ def export_pulse(
     return replace(replayed, output=path)
 
 
-def _length(run: StoredRun, slot: str) -> float:
+def _slot_length(run: StoredRun, slot: str) -> float:
+    """The value of `--slot`, which may use the config's parameters."""
     with under("--slot"):
         given = number(slot, settings_of(config_of(run)).parameters)
         if given.imag or given.real <= 0:

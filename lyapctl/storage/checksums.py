@@ -15,7 +15,9 @@ import h5py
 import numpy as np
 
 ATTRIBUTE = "crc32"
-_BLOCK_BYTES = 2**23
+_BLOCK_BYTES = 2**23  # read at a time, so that a dataset need not fit in memory
+_HEAP_SIGNATURE = b"GCOL\1\0\0\0"  # how HDF5 begins a global heap, of version 1
+_LARGEST_HEAP = 2**30  # bytes to read, should the heap's own size be damaged
 _HEAP_ITEM = struct.Struct("<H6xQ")  # an item's index and size; a heap starts with its own size
 
 
@@ -27,10 +29,12 @@ def datasets_in(file: h5py.File) -> list[h5py.Dataset]:
     """Found in stored order, since HDF5 1.14 crashes when it sorts the names of a damaged group."""
     names: list[bytes] = []
     h5py.h5o.visit(file.id, names.append, order=h5py.h5.ITER_NATIVE)
-    return [item for name in sorted(names) if isinstance(item := file[name], h5py.Dataset)]
+    items = (file[name] for name in sorted(names))
+    return [item for item in items if isinstance(item, h5py.Dataset)]
 
 
 def seal(file: h5py.File) -> None:
+    """Give every dataset, and the root's attributes, their checksums."""
     for dataset in datasets_in(file):
         dataset.attrs[ATTRIBUTE] = _of_dataset(dataset)
     file.attrs["sealed"] = " ".join(file.attrs)  # so that users may add attributes of their own
@@ -80,15 +84,26 @@ class GuardedFile(io.FileIO):
     on one that has been zeroed, so each heap is walked here first."""
 
     def readinto(self, buffer: Any) -> int:
-        start, count = self.tell(), super().readinto(buffer) or 0
-        if bytes(memoryview(buffer)[:8]) == b"GCOL\1\0\0\0" and count >= _HEAP_ITEM.size:
+        start = self.tell()
+        count = super().readinto(buffer) or 0
+        if count >= _HEAP_ITEM.size and bytes(memoryview(buffer)[:8]) == _HEAP_SIGNATURE:
+            _, heap_size = _HEAP_ITEM.unpack_from(buffer)
             self.seek(start)
-            heap = self.read(min(_HEAP_ITEM.unpack_from(buffer)[1], 2**30))
+            heap = self.read(min(heap_size, _LARGEST_HEAP))
             self.seek(start + count)
-            place = _HEAP_ITEM.size
-            while place + _HEAP_ITEM.size <= len(heap):
-                index, size = _HEAP_ITEM.unpack_from(heap, place)
-                if not (index or size):
-                    raise Damage("its text is corrupt")
-                place += _HEAP_ITEM.size + size + -size % 8 if index else size
+            _check_heap(heap)
         return count
+
+
+def _check_heap(heap: bytes) -> None:
+    """Step from item to item as HDF5 does, and refuse a step of length zero."""
+    place = _HEAP_ITEM.size
+    while place + _HEAP_ITEM.size <= len(heap):
+        index, size = _HEAP_ITEM.unpack_from(heap, place)
+        if index > 0:
+            padding = -size % 8
+            place += _HEAP_ITEM.size + size + padding
+        elif size > 0:  # item 0 is the free space, whose size includes its own heading
+            place += size
+        else:
+            raise Damage("its text is corrupt")

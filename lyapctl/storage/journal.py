@@ -23,7 +23,7 @@ from lyapctl.storage.rows import Rows
 from lyapctl.version import __version__
 
 _FRAME = struct.Struct("<QI")  # length, checksum
-_SYNC_SECONDS = 5
+_SYNC_SECONDS = 5  # the work that a power cut may lose; syncing each batch would slow quick sweeps
 _log = logging.getLogger(__name__)
 
 
@@ -36,10 +36,16 @@ def holds_another(output: Path, config: str) -> bool:
     if not journal_path(output).is_file():
         return False
     with journal_path(output).open("rb") as file:
-        return next(_records(file), b"").decode().partition("\n")[2] not in ("", config)
+        heading = next(_records(file), None)
+    if heading is None:
+        return False
+    _version, _, its_config = heading.decode().partition("\n")
+    return its_config != config
 
 
 class Journal:
+    """The log: a heading with the version and the config, then a record for each batch."""
+
     def __init__(self, output: Path, config: str) -> None:
         self.path = journal_path(output)
         self.points = 0
@@ -47,19 +53,24 @@ class Journal:
         self._file = self.path.open("a+b")
         self._file.seek(0)
         heading = f"{__version__}\n{config}".encode()
-        end = 0
-        found = next(_records(self._file), b"")
-        if found and found != heading:
-            _log.warning("%s is from another version of lyapctl. Starting afresh.", self.path)
+        found = next(_records(self._file), None)
         if found == heading:
+            self._resume()
+            return
+        if found is not None:
+            _log.warning("%s is from another version of lyapctl. Starting afresh.", self.path)
+        self._file.truncate(0)
+        self._write(heading)
+
+    def _resume(self) -> None:
+        """Count the points of the whole, consecutive batches, and cut off whatever follows."""
+        end = self._file.tell()
+        for rows in map(_decode, _records(self._file)):
+            if rows["point"][0] != self.points:
+                break
+            self.points += len(rows["point"])
             end = self._file.tell()
-            for rows in map(_decode, _records(self._file)):
-                if rows["point"][0] != self.points:
-                    break
-                self.points, end = self.points + len(rows["point"]), self._file.tell()
         self._file.truncate(end)
-        if not end:
-            self._write(heading)
 
     def __enter__(self) -> Self:
         return self
@@ -73,16 +84,13 @@ class Journal:
         self.path.unlink()
 
     def append(self, rows: Rows) -> None:
-        shapes = [(name, array.dtype.str, array.shape) for name, array in rows.items()]
-        self._write(
-            b"".join([json.dumps(shapes).encode(), b"\n", *(a.tobytes() for a in rows.values())])
-        )
+        self._write(_encode(rows))
         self.points += len(rows["point"])
 
     def __iter__(self) -> Iterator[Rows]:
         self._file.seek(0)
         records = _records(self._file)
-        next(records)
+        next(records)  # the heading
         return map(_decode, records)
 
     def _write(self, record: bytes) -> None:
@@ -95,15 +103,26 @@ class Journal:
 
 
 def _records(file: BinaryIO) -> Iterator[bytes]:
+    """From where the file stands, up to the first record that is cut short or damaged."""
     size = os.fstat(file.fileno()).st_size
-    while len(frame := file.read(_FRAME.size)) == _FRAME.size:
+    while True:
+        frame = file.read(_FRAME.size)
+        if len(frame) < _FRAME.size:
+            return
         length, checksum = _FRAME.unpack(frame)
-        if (
-            not 0 < length <= size - file.tell()
-            or zlib.crc32(record := file.read(length)) != checksum
-        ):
+        if not 0 < length <= size - file.tell():
+            return
+        record = file.read(length)
+        if zlib.crc32(record) != checksum:
             return
         yield record
+
+
+def _encode(rows: Rows) -> bytes:
+    """A line of JSON with each array's name, type and shape; then the arrays' bytes."""
+    layout = [(name, array.dtype.str, array.shape) for name, array in rows.items()]
+    contents = [array.tobytes() for array in rows.values()]
+    return b"".join([json.dumps(layout).encode(), b"\n", *contents])
 
 
 def _decode(record: bytes) -> Rows:

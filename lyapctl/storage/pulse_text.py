@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError, quoted
 from lyapctl.storage.pulses import (
+    GRID_HEADING,
     ONE_TIME,
     TIME_KEYS,
     UNIT,
@@ -66,8 +68,10 @@ def parse_text(text: str, name: str) -> PulseFile:
 
 def _headerless(lines: list[str], name: str) -> PulseTable:
     for index, line in enumerate(lines[:100]):
+        if _COMMENT.match(line):
+            continue
         # Commas come last, since beside any other delimiter they are decimal marks.
-        for delimiter in () if _COMMENT.match(line) else ";\t| ,":
+        for delimiter in ";\t| ,":
             cells = _cells(line.replace("−", "-"), delimiter)
             splits = delimiter == "," or (len(cells) > 1 and not cells[0].endswith(","))
             mostly = 2 * sum(_has_number([cell]) for cell in cells) > len(cells)
@@ -80,7 +84,8 @@ def _headerless(lines: list[str], name: str) -> PulseTable:
 
 
 def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseTable:
-    above, rows = "\n".join(lines[:first]), _rows(lines, first, delimiter)
+    above = "\n".join(lines[:first])
+    rows = _rows(lines, first, delimiter)
     width = max(column for column, cell in enumerate(rows[first + 1], 1) if cell)
     for number, cells in rows.items():
         if len(cells) < width or any(cells[width:]):
@@ -90,7 +95,7 @@ def _numbered(lines: list[str], first: int, delimiter: str, name: str) -> PulseT
     table = _numbers(rows, {column: f"column {column + 1}" for column in range(width)}, name)
     if width in (3, 4) and re.search(r"p\(t\).*q\(t\)", above):
         # Quandary's: two quadratures on a grid, and perhaps the field in the laboratory frame.
-        return _table(table[:, :3], ("grid", "p", "q"), name)
+        return replace(_table(table[:, :3], ("time", "p", "q"), name), on_grid=True)
     heading = above.rstrip().rpartition("\n")[2].lstrip("# ")
     split = (_cells(heading, each) for each in delimiter + _DELIMITERS)
     headings = next((cells for cells in split if len(cells) == width and any(cells)), [])
@@ -102,7 +107,7 @@ def _table(values: Reals, headings: tuple[str, ...], name: str) -> PulseTable:
         raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {caps.SLOTS:,}.")
     if not (abs(values) <= caps.MAGNITUDE).all():
         raise InputError(f"{name}: a number is not finite, or is too large.")
-    return PulseTable(values, headings)
+    return PulseTable(values, headings, on_grid=headings[:1] == (GRID_HEADING,))
 
 
 def _find_header(lines: list[str]) -> _Header | None:
@@ -117,7 +122,8 @@ def _find_header(lines: list[str]) -> _Header | None:
                 else _cells(text, delimiter)
             )
             header = _Header(index, cells, delimiter)
-            if len(times := _time_columns(cells)) == 2:
+            times = _time_columns(cells)
+            if len(times) == 2:
                 return header
             if (
                 times
@@ -166,10 +172,12 @@ def _has_number(cells: Iterable[str]) -> bool:
 
 
 def _numbers(rows: dict[int, list[str]], columns: dict[int, str], name: str) -> Reals:
-    table, marks = [], set()
+    table = []
+    marks = set()
     for number, cells in rows.items():
         for column, heading in columns.items():
-            if not _NUMBER.fullmatch(cell := cells[column]):
+            cell = cells[column]
+            if not _NUMBER.fullmatch(cell):
                 raise InputError(
                     f"{name}:{number}: {heading} must be a number, not {quoted(cell)}."
                 )

@@ -13,5 +13,7 @@ Result = StoredRun | StoredSweep
 def load_result(path: str | PathLike[str]) -> Result:
     """Open the file that a run or a sweep wrote."""
     with reading(Path(path)) as file:
-        read = read_run if file.attrs["kind"] == "run" else read_sweep
-    return read(Path(path))
+        kind = file.attrs["kind"]
+    if kind == "run":
+        return read_run(Path(path))
+    return read_sweep(Path(path))
