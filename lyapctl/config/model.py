@@ -88,7 +88,7 @@ def _read_bias(given: Any, info: ValidationInfo) -> Any:
 
 _PARAMETERS = custom(
     lambda given, info: dict(fields.parameters_of(info)),
-    {"type": "object", "additionalProperties": NUMBER_SCHEMA},
+    {"type": "object", "additionalProperties": fields.NUMBER_OR_LIST},
 )
 _DIMS = custom(fields.list_of(fields.whole(2, caps.KET_DIMENSION)), array_schema(NUMBER_SCHEMA))
 _GAIN = custom(_read_gain, fields.NUMBER_OR_LIST)
@@ -107,7 +107,7 @@ class Settings(Section):
     name: Name = "experiment"
     description: Text | None = None
     dims: Annotated[tuple[int, ...], *_DIMS] | None = None
-    parameters: Annotated[dict[str, complex], *_PARAMETERS] = Field(default_factory=dict)
+    parameters: Annotated[dict[str, Any], *_PARAMETERS] = Field(default_factory=dict)
     hamiltonians: Hamiltonians
     measure: MeasureChoice
     gain: Annotated[Any, *_GAIN] = None
