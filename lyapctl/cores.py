@@ -25,15 +25,35 @@ def one_blas_thread() -> Iterator[None]:
     Some BLAS libraries keep the limit per thread, so each worker sets it. Others keep one for the
     process, so only the last to leave puts it back.
     """
-    with _lock:
+    with _lock, _control_of_blas():
         _holders.append(_controller().limit(limits=1))
     try:
         yield
     finally:
-        with _lock:
+        with _lock, _control_of_blas():
             limiter = _holders.pop()
             if not _holders:
                 limiter.restore_original_limits()
+
+
+@contextmanager
+def _control_of_blas() -> Iterator[None]:
+    """From 3.8, threadpoolctl ignores every thread but the first that set OpenBLAS's limit.
+
+    The last worker to leave is seldom that one. So each takes control for its own change, and then
+    gives it up, to the next worker or to the caller.
+    """
+    _free_blas()
+    try:
+        yield
+    finally:
+        _free_blas()
+
+
+def _free_blas() -> None:
+    for library in _controller().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread(force=True)
 
 
 @cache

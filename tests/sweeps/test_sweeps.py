@@ -6,14 +6,12 @@ import signal
 import subprocess
 import sys
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import oracle
 import pytest
 from support import COMMAND, KET, MIXED, SPECTRUM, assert_same_data, cli, datasets, wait_for, write
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import lyapctl
 from lyapctl.cores import available_cores
@@ -276,17 +274,57 @@ def test_a_scheduler_file_serves_and_the_last_workers_death_is_told(cluster):
             process.kill()
 
 
-def test_overlapping_sweeps_leave_blas_as_they_found_it():
-    import scipy.linalg  # noqa: F401
+BLAS_SCRIPT = f"""
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
-    def threads():
-        return [each["num_threads"] for each in threadpool_info()]
+import scipy.linalg
+from threadpoolctl import threadpool_info, threadpool_limits
 
-    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
-        before = threads()
-        list(
-            pool.map(
-                lambda n: lyapctl.sweep(KET | {"sweep": {"repeats": n}}, f"{n}.h5"), (900, 4000)
-            )
-        )
-        assert threads() == before
+import lyapctl
+from lyapctl.cores import one_blas_thread
+
+def threads():
+    return {{each["num_threads"] for each in threadpool_info()}}
+
+def sweep(repeats):
+    lyapctl.sweep({KET} | {{"sweep": {{"repeats": repeats}}}}, f"{{repeats}}.h5", workers=3)
+
+def seen_by_a_worker():
+    with one_blas_thread():
+        return threads()
+
+# A thread that has ended keeps no control of the limit, as if the environment had set it.
+setter = threading.Thread(target=threadpool_limits, args=(2,))
+setter.start()
+setter.join()
+assert threads() == {{2}}
+
+with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+    early, late = one_blas_thread(), one_blas_thread()
+    first.submit(early.__enter__).result()
+    second.submit(late.__enter__).result()
+    first.submit(early.__exit__, None, None, None).result()
+    assert threads() == {{1}}, "while a worker is left"
+    second.submit(late.__exit__, None, None, None).result()
+    assert threads() == {{2}}, "when the first worker to enter is not the last to leave"
+
+with ThreadPoolExecutor(2) as pool:
+    sweep(500)
+    assert threads() == {{2}}, "after a sweep"
+    list(pool.map(sweep, (900, 4000)))
+    assert threads() == {{2}}, "after overlapping sweeps"
+    lyapctl.run({KET} | {{"horizon": 0.01, "max_amplitude": 1, "refine": {{"attempts": 6}}}})
+    assert threads() == {{2}}, "after a design"
+
+    threadpool_limits(3)
+    assert threads() == {{3}}, "the caller can still set the limit"
+    assert pool.submit(seen_by_a_worker).result() == {{1}}, "and so can a worker after that"
+    assert threads() == {{3}}
+"""
+
+
+def test_runs_and_sweeps_leave_blas_as_they_found_it():
+    """In a fresh process, because the first thread ever to set the limit has a special part."""
+    done = subprocess.run([sys.executable, "-c", BLAS_SCRIPT], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
