@@ -6,6 +6,7 @@ import io
 import os
 import re
 import secrets
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -94,6 +95,15 @@ def check_writable(path: Path) -> None:
             draft.write_bytes(b"\0")
     except OSError as error:
         raise InputError(f"{path}: cannot write here: {reason_of(error)}.") from None
+
+
+def check_lockable(path: Path) -> None:
+    """Raise OSError if the system cannot lock a file beside `path`."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with _draft(path) as draft, draft.open("wb") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from lyapctl.errors import InputError
-from lyapctl.storage.files import check_writable, discard_drafts, temporary
+from lyapctl.storage.files import check_lockable, check_writable, discard_drafts, temporary
 from lyapctl.storage.hdf5 import reading
 from lyapctl.storage.journal import holds_another, journal_path
 
@@ -86,6 +86,8 @@ def _locked(path: Path) -> Iterator[None]:
     name = path.with_name(f".{path.name}.lock")
     lock = FileLock(name, thread_local=False)
     try:
+        # Or filelock would make do with a marker file, which would outlive a killed command.
+        check_lockable(path)
         lock.acquire(timeout=0)
         discard_drafts(path)
     except Timeout:

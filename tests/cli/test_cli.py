@@ -163,12 +163,17 @@ def test_a_keyboard_interrupt_stops_the_kernel_under_the_api():
     assert b"KeyboardInterrupt" in done.stderr
 
 
-def test_a_folder_without_locks_is_named_before_computing(monkeypatch, caplog):
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS], ids=errno.errorcode.get)
+def test_a_folder_without_locks_is_named_before_computing(monkeypatch, caplog, code):
     def refuse(*arguments):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(code, os.strerror(code))
 
+    config = KET | {"slot": 0.5}
+    lyapctl.run(config)  # so that its kernels are compiled under real locks
     monkeypatch.setattr(fcntl, "flock", refuse)
-    assert lyapctl.run(KET | {"slot": 0.5}, "out.h5").output.exists()
+    write(".out.h5.lock", "1\nanother-node\n")  # as a killed job may have left it
+    caplog.clear()
+    assert lyapctl.run(config, "out.h5").output.exists()
     assert "no file locks" in caplog.messages[0] and os.listdir() == ["out.h5"]
 
 
