@@ -46,7 +46,8 @@ def replay(
 ) -> None:
     """Play a pulse file on a config's system.
 
-    The config's noise applies. Its feedback keys, horizon and refine are not used.
+    The config's noise applies. Its feedback keys and refine are not used. Its horizon is used only
+    to read a file that does not give each slot's start and end.
     """
     _run(config, parsed(overrides) | {"pulse": pulse}, output, as_json, check, force)
 
