@@ -1,5 +1,6 @@
 """Running experiments from Python."""
 
+import signal
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ from lyapctl.config import loader
 from lyapctl.config.loader import Config, Source
 from lyapctl.results import RunResult, SweepResult
 from lyapctl.runs.preparation import prepare
-from lyapctl.runs.single import run_and_save, run_in_memory
+from lyapctl.runs.single import Interrupted, NotSaved, run_and_save, run_in_memory
 from lyapctl.storage import results
 from lyapctl.storage.runs import StoredRun
 from lyapctl.sweeps.sweeping import sweep_and_save
@@ -27,12 +28,25 @@ def run(
 ) -> RunResult:
     """Run one experiment, given as a config, a path or a mapping. It is saved only to `output`.
 
-    `force` replaces the result of a different config there.
+    `force` replaces the result of a different config there. If a design is interrupted, or the
+    file cannot be written, the exception's `result` is a `RunResult`.
     """
     loaded = loader.load_config(config)
-    if output is None:
-        return RunResult(**vars(run_in_memory(loaded)))
-    return RunResult(**vars(run_and_save(loaded, Path(output), force)))
+    try:
+        if output is None:
+            return RunResult(**vars(run_in_memory(loaded)))
+        return RunResult(**vars(run_and_save(loaded, Path(output), force)))
+    except (Interrupted, NotSaved) as error:
+        error.result = RunResult(**vars(error.result))
+        if isinstance(error, Interrupted):
+            _pass_on(error.stop_signal)
+        raise
+
+
+def _pass_on(number: int) -> None:
+    """A program with its own handler for SIGTERM or SIGHUP still hears of it, after the saving."""
+    if number != signal.SIGINT and callable(signal.getsignal(number)):
+        signal.raise_signal(number)
 
 
 def sweep(

@@ -8,19 +8,26 @@ import sys
 from contextlib import suppress
 from types import FrameType
 
-from lyapctl.cli.exits import BAD_INPUT, FAILED, INTERRUPTED
+from lyapctl.cli.exits import BAD_INPUT, FAILED, stopped_by
+from lyapctl.cli.streams import Expendable
 from lyapctl.errors import InputError, RunError
+from lyapctl.signals import STOP_SIGNALS
 
 _STDERR = 2  # the file descriptor: a handler cannot use the stream, which may be in mid-write
 _SHOW_CURSOR = b"\x1b[?25h\n"  # which the progress bar hides
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, _interrupt)
+    for number in STOP_SIGNALS:
+        # nohup ignores SIGHUP on purpose. A shell ignores SIGINT for any job in the background.
+        if number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, _interrupt)
     os.environ.pop("MPLBACKEND", None)  # figures need none, and Jupyter's breaks the import
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if sys.stderr is not None:
+        sys.stderr = Expendable(sys.stderr)
     from lyapctl.cli.app import app
     from lyapctl.cli.terminal import Notes
 
@@ -48,7 +55,8 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     for path in list(getattr(files, "TEMPORARY", ())):
         with suppress(OSError):
             path.unlink()
-    if os.isatty(_STDERR):
-        os.write(_STDERR, _SHOW_CURSOR)
-    os.write(_STDERR, b"Interrupted.\n")
-    os._exit(INTERRUPTED)
+    with suppress(OSError):  # the terminal may have closed
+        if os.isatty(_STDERR):
+            os.write(_STDERR, _SHOW_CURSOR)
+        os.write(_STDERR, b"Interrupted.\n")
+    os._exit(stopped_by(number))

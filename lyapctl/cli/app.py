@@ -14,7 +14,8 @@ app = Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Start with `lyapctl init ions`, then `lyapctl run ions.yaml`.\n\n"
-    "Exit codes: 0 done, 1 failed, 2 bad input, 3 check not met, 130 interrupted.",
+    "Exit codes: 0 done, 1 failed, 2 bad input, 3 check not met, 130 interrupted "
+    "(143 by SIGTERM, 129 by SIGHUP).",
 )
 
 

@@ -1,12 +1,13 @@
 """The commands that compute."""
 
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from lyapctl.cli.exits import FAILED, INTERRUPTED, NOT_MET
+from lyapctl.cli.exits import FAILED, NOT_MET, stopped_by
 from lyapctl.cli.options import (
     DEFAULT_ERROR,
     Check,
@@ -17,6 +18,7 @@ from lyapctl.cli.options import (
     Overrides,
     parsed,
 )
+from lyapctl.cli.streams import Expendable
 from lyapctl.cli.terminal import ProgressBar
 
 if TYPE_CHECKING:
@@ -165,15 +167,20 @@ def _run(
     force: bool,
 ) -> None:
     from lyapctl.config.loader import load_config
-    from lyapctl.runs.single import Interrupted, run_and_save
+    from lyapctl.runs.single import Interrupted, NotSaved, run_and_save
 
     config = load_config(path, overrides)
     try:
         with ProgressBar() as progress:
             result = run_and_save(config, output, force, progress)
     except Interrupted as interruption:
-        _print_run(interruption.result, as_json)
-        raise Exit(INTERRUPTED) from None
+        _print_if_possible(interruption.result, as_json)
+        if interruption.result.output is None:  # the file could not be written either
+            raise Exit(FAILED) from None
+        raise Exit(stopped_by(interruption.stop_signal)) from None
+    except NotSaved as error:
+        _print_if_possible(error.result, as_json)
+        raise
     _print_run(result, as_json)
     if check and result.status != "converged":
         raise Exit(NOT_MET)
@@ -181,7 +188,17 @@ def _run(
         raise Exit(FAILED)
 
 
+def _print_if_possible(result: "StoredRun", as_json: bool) -> None:
+    """The terminal may have closed, or the disk be full, and that must not hide what happened."""
+    sys.stdout = Expendable(sys.stdout)
+    _print_run(result, as_json)
+
+
 def _print_run(result: "StoredRun", as_json: bool) -> None:
     from lyapctl.report.summary import run_object, run_text
 
-    print(json.dumps(run_object(result)) if as_json else run_text(result))
+    if as_json:
+        output = str(result.output) if result.output else None
+        print(json.dumps(run_object(result) | {"output": output}))
+    else:
+        print(run_text(result))
