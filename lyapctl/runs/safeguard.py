@@ -59,12 +59,16 @@ class Safeguard:
             if time.monotonic() >= self._next_save:
                 self._save()
             self._progress(report)
-            return
-        if not self._acknowledged:
+        else:
+            self.acknowledge_any_stop()
+            self._progress(Report("Replaying the best pulse"))
+
+    def acknowledge_any_stop(self) -> None:
+        """Not in the handler itself, which may have cut into other printing or writing."""
+        if self.stop_signal is not None and not self._acknowledged:
             self._acknowledged = True
             self._save()  # winding up can take longer than a scheduler, or a user, will wait
             _log.warning(self._acknowledgement())
-        self._progress(Report("Replaying the best pulse"))
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         # Only Ctrl-C is repeated on purpose. `timeout` and a closing terminal send theirs twice.

@@ -88,6 +88,7 @@ def _run(config: Config, experiment: Experiment, safeguard: Safeguard) -> Stored
     for note in warnings:
         _log.warning(note)
     result, _ = watched(partial(compute, config, experiment), safeguard, safeguard.watch)
+    safeguard.acknowledge_any_stop()
     for note in result.notes:
         _log.warning(note)
     return replace(result, notes=(*warnings, *result.notes))

@@ -75,8 +75,9 @@ def test_sigterm_saves_the_best_pulse_even_if_it_is_sent_twice():
         process.terminate()
         time.sleep(0.002)
         process.terminate()
-        summary = process.communicate(timeout=120)[0]
+        summary, told = process.communicate(timeout=120)
     assert process.returncode == 143 and "c: unfinished" in summary
+    assert told.count("saving the best pulse") == 1
     assert sorted(os.listdir()) == ["c.yaml", "r.h5"]
     saved = lyapctl.load_result("r.h5").final_entanglement
     assert replays_and_goes_on("r.h5") == pytest.approx(saved, abs=1e-9)
