@@ -2,32 +2,15 @@
 
 import html
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from lyapctl.config.loader import settings_of
-from lyapctl.errors import InputError
-from lyapctl.problems.system import jump_operators, system_of
 from lyapctl.report.summary import run_text, sweep_text
-from lyapctl.runs.replays import config_of
+from lyapctl.runs.qutip_model import QutipModel, qutip_model
 from lyapctl.storage.runs import StoredRun
 from lyapctl.storage.sweeps import StoredSweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-class QutipModel(NamedTuple):
-    """Ready for `qutip.mesolve(hamiltonian, initial_state, times, c_ops)`."""
-
-    hamiltonian: Any
-    initial_state: Any
-    final_state: Any
-    c_ops: list[Any]
-
-    def __getitem__(self, key: Any) -> Any:
-        return getattr(self, key) if isinstance(key, str) else tuple.__getitem__(self, key)
 
 
 class _Shown:
@@ -55,43 +38,8 @@ class RunResult(StoredRun, _Shown):
         return "\n".join([run_text(self), *self.notes])
 
     def to_qutip(self) -> QutipModel:
-        """The system with its fields, as QuTiP objects. Continuous fields follow their samples."""
-        import qutip
-
-        settings = settings_of(config_of(self))
-        dims = list(self.dims)
-        if self.status == "failed":
-            raise InputError(f"{self.name}: this run failed, so it has no whole pulse.")
-        if settings.ensemble:
-            raise InputError(
-                f"{self.name}: an ensemble has no one Hamiltonian. Replay this result as the pulse "
-                "of one member, by setting the ensemble's keys, and convert that."
-            )
-
-        def converted(array: Any) -> Any:
-            return qutip.Qobj(array, dims=[dims, dims if array.ndim == 2 else [1] * len(dims)])
-
-        def sparse(matrices: list[Any]) -> list[Any]:
-            """QuTiP's solvers are quick only on sparse operators."""
-            return [converted(each).to("csr") for each in matrices]
-
-        drift, *controls = sparse(system_of(settings, self.dims, []).hamiltonians.matrices())
-        if self.pulse:
-            times = self.pulse.edges
-            fields = np.vstack([self.pulse.amplitudes, self.pulse.amplitudes[-1]])
-            order = 0  # each value is held until the next
-        else:
-            times = self.time
-            fields = self.controls
-            order = 3  # a cubic spline
-        terms = [[control, field.copy()] for control, field in zip(controls, fields.T, strict=True)]
-        jumps = jump_operators(settings.noise or (), self.dims, settings.parameters, [])
-        return QutipModel(
-            hamiltonian=qutip.QobjEvo([drift, *terms], tlist=times, order=order),
-            initial_state=converted(self.state[0]),
-            final_state=converted(self.state[-1]),
-            c_ops=sparse(jumps),
-        )
+        """The system with its fields, and the times and options that QuTiP needs to replay it."""
+        return qutip_model(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
