@@ -1,52 +1,79 @@
-"""Figures of a pulse's design: its spectrum, and the progress of its refinement."""
+"""Figures of a pulse's design: its spectrum, and the progress of its refinement.
+
+The spectrum is the periodogram |∫ u(t) exp(−2πi f t) dt|², with no window. For a field that is
+held over equal slots of length Δt, the integral is Δt sinc(f Δt) times the discrete Fourier
+transform of the slots' values, up to a phase. Uneven slots are first averaged onto equal ones.
+"""
 
 from collections.abc import Sequence
-from typing import Any, TypeGuard
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from lyapctl.arrays import Reals
 from lyapctl.errors import InputError
-from lyapctl.report.histories import by_dash
-from lyapctl.report.points import measure_label, result_label
-from lyapctl.report.style import COLOURS, colour, dash, legend, panels
-from lyapctl.report.traces import Trace, traces
+from lyapctl.report.curves import colour_entries, dash_entries
+from lyapctl.report.labels import measure_label, result_label
+from lyapctl.report.style import LEAST_GAP, Entry, Style, colour, dash, legend, panels
+from lyapctl.report.traces import Trace, control_names, traces_of
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
 
-_LEAST_GAP, _LEAST_POWER = 1e-16, 1e-12
+_MOST_SPECTRA = 4  # more of these jagged lines hide one another, so they are summed
+_LEAST_POWER = 1e-12  # relative to the peak: an exact zero must not stretch the axis
+_PADDING = 4  # zeros after the pulse draw the curve between its few independent frequencies
+_LEAST_PADDED_LENGTH = 512  # so that the curve of a few slots is smooth too
+_OTHER_ATTEMPT: Style = {"lw": 0.6, "alpha": 0.45}
+
+
+class _Periodogram(NamedTuple):
+    frequencies: Reals
+    powers: Reals  # (frequencies, controls)
 
 
 def spectrum(results: Sequence[Result]) -> Figure:
     """Each field's power, up to half the rate of its slots or samples. Many fields are summed."""
-    found, (figure, (axes,)) = traces(results), panels(1, 1, 3.2)
-    names = list(dict.fromkeys(name for trace in found for name in trace.result.control_names))
-    summed = len(names) > len(COLOURS) // 2
-    for index, trace in enumerate(found):
-        frequencies, powers = _power(trace)
-        own = dict(zip(trace.result.control_names, powers.T, strict=False))
-        peak = (powers.sum(axis=1) if summed else powers).max() or 1
-        for name, power in ({names[0]: powers.sum(axis=1)} if summed else own).items():
-            style: Any = {"color": colour(names.index(name)), "ls": dash(index), "lw": 1}
-            axes.semilogy(frequencies, np.maximum(power / peak, _LEAST_POWER), **style)
+    traces = traces_of(results)
+    figure, (axes,) = panels(1, 1, height=3.2)
+    labels = control_names(traces)
+    summed = len(labels) > _MOST_SPECTRA
+    if summed:
+        labels = ["all fields"]
+    for index, trace in enumerate(traces):
+        frequencies, powers = _periodogram(trace)
+        names = trace.result.control_names
+        if summed:
+            powers = powers.sum(axis=1, keepdims=True)
+            names = ("all fields",)
+        if powers.any():
+            powers = powers / powers.max()
+        for name, power in zip(names, powers.T, strict=False):
+            style = {"color": colour(labels.index(name)), "ls": dash(index), "lw": 1}
+            axes.semilogy(frequencies, np.maximum(power, _LEAST_POWER), **style)
     axes.set(
         xlabel="frequency (cycles per unit time)",
         ylabel="power, relative to the peak",
         xlim=(0, None),
     )
-    labels = ["all fields"] if summed else names
-    legend(axes, [(name, {"color": colour(i)}) for i, name in enumerate(labels)] + by_dash(found))
+    legend(axes, colour_entries(labels) + dash_entries(traces))
     return figure
 
 
-def _power(trace: Trace) -> tuple[Any, Any]:
-    horizon, fields = trace.time[-1], trace.controls[:-1]
-    if trace.pulse is not None:
+def _periodogram(trace: Trace) -> _Periodogram:
+    horizon = trace.time[-1]
+    if trace.pulse is None:
+        fields = trace.controls[:-1]
+    else:
         fields = trace.pulse.averaged(np.linspace(0, horizon, len(trace.pulse.edges)))
-    length = 4 * max(len(fields), 128)  # padding draws the curve between the few frequencies
-    frequencies = np.fft.rfftfreq(length, np.nan_to_num(horizon, nan=1) / len(fields))
-    held = np.sinc(frequencies * horizon / len(fields))[:, None] if trace.pulse else 1
-    return frequencies, abs(held * np.fft.rfft(np.nan_to_num(fields), length, axis=0)) ** 2
+    # A failed point has NaN for its fields, and perhaps for its times.
+    interval = np.nan_to_num(horizon, nan=1) / len(fields)
+    length = max(_PADDING * len(fields), _LEAST_PADDED_LENGTH)
+    frequencies = np.fft.rfftfreq(length, interval)
+    transform = np.fft.rfft(np.nan_to_num(fields), length, axis=0)
+    if trace.pulse is not None:
+        transform *= np.sinc(frequencies * interval)[:, None]
+    return _Periodogram(frequencies, np.square(abs(transform)))
 
 
 def was_refined(result: Result) -> TypeGuard[StoredRun]:
@@ -55,21 +82,23 @@ def was_refined(result: Result) -> TypeGuard[StoredRun]:
 
 def refinement(results: Sequence[Result]) -> Figure:
     """The distance from the bound or ceiling, for the attempt that was kept and for the others."""
-    figure, (axes,) = panels(1, 1, 3.2)
-    entries: list[tuple[str, dict[str, Any]]] = []
-    faint = {"lw": 0.6, "alpha": 0.45}
+    figure, (axes,) = panels(1, 1, height=3.2)
+    entries = []
     for index, run in enumerate(results):
         if not was_refined(run):
             raise InputError(f"{run.output or run.name}: this holds no record of a refinement.")
-        values, owners, kept = (
-            run.details[f"refinement/{key}"] for key in ("entanglement", "attempt", "kept")
-        )
         target = run.figures["ceiling"] if run.bound is None else run.bound
+        gaps = np.maximum(target - run.details["refinement/entanglement"], LEAST_GAP)
+        attempt_of_iteration = run.details["refinement/attempt"]
+        kept = run.details["refinement/kept"]
+        kept_style = {"color": colour(index), "zorder": 3}
+        other_style = {"color": colour(index), **_OTHER_ATTEMPT}
         for attempt, is_kept in enumerate(kept):
-            style: Any = {"color": colour(index)} | ({"zorder": 3} if is_kept else faint)
-            axes.semilogy(np.maximum(target - values[owners == attempt], _LEAST_GAP), **style)
-        entries.append((result_label(run, results), {"color": colour(index)}))
-        entries += [("other attempts", {"color": colour(index), **faint})] * (len(kept) > 1)
+            style = kept_style if is_kept else other_style
+            axes.semilogy(gaps[attempt_of_iteration == attempt], **style)
+        entries.append(Entry(result_label(run, results), kept_style))
+        if len(kept) > 1:
+            entries.append(Entry("other attempts", other_style))
     axes.set(
         xlabel="iteration", ylabel=f"{measure_label(results)}:\ndistance from the bound or ceiling"
     )

@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -11,25 +12,14 @@ from matplotlib.figure import Figure
 
 from lyapctl.errors import InputError, choose
 from lyapctl.report import designs, histories, landscapes, portraits
-from lyapctl.report.histories import history
 from lyapctl.report.style import RC
 from lyapctl.report.traces import MOST_TRACES
 from lyapctl.storage.files import write_file
 from lyapctl.storage.results import Result
 from lyapctl.storage.sweeps import StoredSweep
 
-Draw = Callable[[Sequence[Result]], Figure]
-_OVER_TIME: dict[str, Draw] = {
-    "overview": histories.overview,
-    "entanglement": history(histories.entanglement),
-    "objective": history(histories.objective),
-    "fields": history(histories.fields),
-    "populations": history(histories.populations),
-    "leakage": history(histories.leakage),
-    "effort": history(histories.objective, histories.field_strength),
-}
-KINDS: dict[str, Draw] = {
-    **_OVER_TIME,
+KINDS: dict[str, Callable[[Sequence[Result]], Figure]] = {
+    **{kind: partial(histories.history, kind) for kind in histories.PANELS},
     "spectrum": designs.spectrum,
     "refinement": designs.refinement,
     "density": portraits.density,
@@ -38,28 +28,31 @@ KINDS: dict[str, Draw] = {
     "heatmap": landscapes.heatmap,
     "distribution": landscapes.distribution,
 }
+_SHORTEST_HEATMAP_AXIS = 4  # fewer values read better as a line each
 
 
 def suitable_kind(results: Sequence[Result]) -> str:
-    first = results[0]
-    if not all(isinstance(each, StoredSweep) for each in results):
+    sweeps = [result for result in results if isinstance(result, StoredSweep)]
+    if len(sweeps) < len(results):
         return "overview"
-    assert isinstance(first, StoredSweep)
+    first = sweeps[0]
     if first.has_trajectories and first.points <= MOST_TRACES:
         return "overview"
-    if sum(len(values) > 3 for values in first.axes.values()) >= 2:
+    long_axes = [key for key, values in first.axes.items() if len(values) >= _SHORTEST_HEATMAP_AXIS]
+    if len(long_axes) >= 2:
         return "heatmap"
     return "curve" if first.axes else "distribution"
 
 
 def drawn(results: Sequence[Result], kind: str | None, until: float | None = None) -> Figure:
-    draw = choose("--kind", kind or suitable_kind(results), KINDS)
-    if until is not None and not (draw in _OVER_TIME.values() and 0 < until < math.inf):
+    kind = kind or suitable_kind(results)
+    draw = choose("--kind", kind, KINDS)
+    if until is not None and not (kind in histories.PANELS and 0 < until < math.inf):
         raise InputError("--until takes a positive time, and only for a figure over time.")
     with matplotlib.rc_context(RC):
         figure = draw(results)
-    if until:
-        figure.axes[0].set_xlim(-0.005 * until, until)
+    if until is not None:
+        histories.show_until(figure, until)
     return figure
 
 
@@ -76,6 +69,7 @@ def render(
 def save_figure(
     results: Sequence[Result], kind: str | None, path: Path, until: float | None = None
 ) -> None:
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+    file_format = path.suffix.lower().removeprefix(".")
+    if file_format not in ("png", "pdf", "svg"):
         raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg.")
-    write_file(path, render(results, kind, path.suffix.lower()[1:], until))
+    write_file(path, render(results, kind, file_format, until))

@@ -3,7 +3,8 @@
 from typing import Any
 
 from lyapctl.report.formats import Column, Table
-from lyapctl.report.points import known, measure_label
+from lyapctl.report.labels import measure_label
+from lyapctl.report.points import known
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import Stress
 

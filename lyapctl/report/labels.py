@@ -1,42 +1,75 @@
-"""What every table of results has: a title, and the columns that tell its points apart."""
+"""The words for measures, results, axes and values, which every report shares."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from lyapctl import caps
-from lyapctl.errors import InputError
-from lyapctl.report.formats import Column, Table
-from lyapctl.report.points import axis_values, point_count, result_label
+from lyapctl.report.points import varies_measure
+from lyapctl.storage.hdf5 import Header
 from lyapctl.storage.results import Result
 
-Row = dict[str, Any]
+_MEASURE_NAMES = {
+    "entropy": "entropy (bits)",
+    "renyi": "renyi (nats)",
+    "gme_concurrence": "GME concurrence",
+    "fisher_information": "Fisher information",
+}
 
 
-def titled(
-    title: str, results: Sequence[Result], columns: list[Column], rows: list[Row], notes: list[str]
-) -> Table:
-    names = ", ".join(dict.fromkeys(result.name for result in results))
-    descriptions = dict.fromkeys(" ".join(result.description.split()) for result in results)
-    return Table(f"{title}: {names}", columns, rows, [*filter(None, descriptions), *notes])
+def shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def axis_columns(results: Sequence[Result]) -> list[Column]:
-    return [
-        *map(Column, dict.fromkeys(key for result in results for key in axis_values(result, 0)))
-    ]
+def counted(count: int, noun: str) -> str:
+    """Such as "1 slot" or "2,000 slots"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def labelled_rows(results: Sequence[Result]) -> tuple[list[Column], list[Row]]:
-    """A row for every point, with the columns that tell the points apart."""
-    if (points := sum(map(point_count, results))) > caps.TABLE_ROWS:
-        raise InputError(
-            f"a table of {points:,} points passes the limit of {caps.TABLE_ROWS:,} rows. "
-            "Use --kind statistics, or read the file with lyapctl.load_result."
-        )
-    rows = [
-        {"name": result_label(result, results)} | axis_values(result, point)
-        for result in results
-        for point in range(point_count(result))
-    ]
-    axes = [each for each in axis_columns(results) if each.key != "seed"]
-    return [Column("name")] * (len(results) > 1 or not axes) + axes, rows
+def measure_name(kind: str) -> str:
+    return _MEASURE_NAMES.get(kind, kind.replace("_", " "))
+
+
+def measure_label(results: Sequence[Result]) -> str:
+    """The measure's name, if the results agree on one."""
+    names = {measure_name(result.measure) for result in results}
+    if len(names) == 1 and not any(map(varies_measure, results)):
+        return names.pop()
+    return "entanglement"
+
+
+def measured_part(header: Header) -> str:
+    """Across which cut, of which sites and on which levels the measure is taken."""
+    sites, levels, cut = header.reading
+    if cut:
+        other_side = [site for site in sites if site not in cut]
+        text = f"between {_sites(cut)} and {_sites(other_side)}"
+    elif len(sites) < len(header.dims):
+        text = f"of {_sites(sites)}"
+    else:
+        text = "of all sites"
+    traced = [site for site in range(len(header.dims)) if site not in sites]
+    if traced:
+        text += f", with {_sites(traced)} traced out"
+    if levels != tuple(header.dims[site] for site in sites):
+        text += f", on the lowest {max(levels)} levels"
+    return text
+
+
+def _sites(sites: Sequence[int]) -> str:
+    noun = "sites" if len(sites) > 1 else "site"
+    return f"{noun} {', '.join(map(str, sites))}"
+
+
+def result_label(result: Result, results: Sequence[Result]) -> str:
+    """Its name or, if another has the same, its file's."""
+    names = [each.name for each in results]
+    if result.output and names.count(result.name) > 1:
+        return result.output.stem
+    return result.name
+
+
+def axis_label(key: str, value: object) -> str:
+    """One value of a sweep's axis, such as "gain 5"."""
+    if key in ("measure", "initial_state"):  # their values speak for themselves
+        return shown(value)
+    short_key = key.removeprefix("parameters.").removeprefix("initial_state.")
+    return f"{short_key} {shown(value)}"

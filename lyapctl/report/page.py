@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import jinja2
 
@@ -11,51 +11,77 @@ from lyapctl import caps
 from lyapctl.errors import InputError
 from lyapctl.report.designs import was_refined
 from lyapctl.report.figures import render, suitable_kind
+from lyapctl.report.formats import Table
 from lyapctl.report.fragility import stress_table
-from lyapctl.report.made import has_members
+from lyapctl.report.outcomes import has_members
 from lyapctl.report.summary import run_text, sweep_text
 from lyapctl.report.tables import make_table
 from lyapctl.storage.files import write_file
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun, Stress
+from lyapctl.storage.sweeps import StoredSweep
 from lyapctl.version import __version__
 
 Stresser = Callable[[StoredRun], Stress | None]
 _LONGEST_CONFIG = 20_000  # characters; the result file keeps the whole of it
 
 
+class _Section(NamedTuple):
+    """What the page says of one result."""
+
+    result: Result
+    summary: str
+    tables: list[Table]
+    images: dict[str, str]  # a PNG in base 64, for each kind of figure
+
+
 def save_page(results: Sequence[Result], path: Path, stress: Stresser | None = None) -> None:
     """Reports never simulate, so the caller says how a run with slots is to be stressed."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a page's name must end in .html.")
+    sections = [
+        _run_section(result, stress) if isinstance(result, StoredRun) else _sweep_section(result)
+        for result in results
+    ]
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
     page = environment.get_template("page.html").render(
-        sections=[_section(each, stress) for each in results],
+        sections=sections,
         version=__version__,
         longest_config=_LONGEST_CONFIG,
     )
     write_file(path, page)
 
 
-def _section(result: Result, stress: Stresser | None) -> dict[str, Any]:
-    tables, kinds = [make_table([result], None)], [suitable_kind([result])]
-    if isinstance(result, StoredRun):
-        text = "\n".join([run_text(result), *result.notes])
-        if result.status != "failed" and result.state.shape[1] <= caps.DRAWN_DIMENSION:
-            kinds.append("density")
-        if result.status != "failed":
-            tables.append(make_table([result], "state"))
-        if has_members(result):
-            tables.append(make_table([result], "members"))
-        if result.pulse and result.status != "failed":
-            kinds += ["spectrum"] + ["refinement"] * was_refined(result)
-            if found := stress and stress(result):
-                tables.append(stress_table(result, found))
-        if result.state.shape[1:] == (4, 4):
-            tables.append(make_table([result], "tilde"))
-    else:
-        text = sweep_text(result)
-        if result.repeats > 1 and "distribution" not in kinds:
-            kinds.append("distribution")
-    images = {kind: base64.b64encode(render([result], kind, "png")).decode() for kind in kinds}
-    return {"result": result, "summary": text, "tables": tables, "images": images}
+def _run_section(run: StoredRun, stress: Stresser | None) -> _Section:
+    finished = run.status != "failed"
+    tables = [make_table([run], "summary")]
+    if finished:
+        tables.append(make_table([run], "state"))
+    if has_members(run):
+        tables.append(make_table([run], "members"))
+    if finished and run.pulse and stress:
+        stressed = stress(run)
+        if stressed:
+            tables.append(stress_table(run, stressed))
+    if run.state.shape[1:] == (4, 4):  # a mixed state of two qubits
+        tables.append(make_table([run], "tilde"))
+
+    kinds = ["overview"]
+    if finished and run.state.shape[1] <= caps.DRAWN_DIMENSION:
+        kinds.append("density")
+    if finished and run.pulse:
+        kinds.append("spectrum")
+        if was_refined(run):
+            kinds.append("refinement")
+    return _Section(run, "\n".join([run_text(run), *run.notes]), tables, _images(run, kinds))
+
+
+def _sweep_section(sweep: StoredSweep) -> _Section:
+    kinds = [suitable_kind([sweep])]
+    if sweep.repeats > 1 and "distribution" not in kinds:
+        kinds.append("distribution")
+    return _Section(sweep, sweep_text(sweep), [make_table([sweep], None)], _images(sweep, kinds))
+
+
+def _images(result: Result, kinds: list[str]) -> dict[str, str]:
+    return {kind: base64.b64encode(render([result], kind, "png")).decode() for kind in kinds}

@@ -1,8 +1,9 @@
 """The look of every figure."""
 
 import io
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,6 +12,10 @@ from matplotlib.lines import Line2D
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
+MARKERS = "os^Dv<>P"
+GREY = "0.35"  # for a legend's entry that stands for lines of every colour
+LEAST_GAP = 1e-16  # on a logarithmic axis; smaller and negative gaps are rounding error
+_LEGEND_ROWS = 12  # as many as fit beside one panel
 WIDTH = 7.0  # inches: two columns of a journal page
 RC: Any = {
     "font.size": 9,
@@ -26,6 +31,15 @@ RC: Any = {
     "savefig.dpi": 200,
     "agg.path.chunksize": 10_000,
 }
+
+Style = dict[str, Any]  # matplotlib's keywords for a line
+
+
+class Entry(NamedTuple):
+    """One line of a legend."""
+
+    label: str
+    style: Style
 
 
 class _Figure(Figure):
@@ -44,23 +58,35 @@ def dash(index: int) -> Any:
     return DASHES[index % len(DASHES)]
 
 
+def marker(index: int) -> str:
+    return MARKERS[index % len(MARKERS)]
+
+
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Any]]:
     figure = _Figure(figsize=(WIDTH, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
-def legend(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
-    """Beside the axes, where it hides no data. Each entry is a label and a line's style."""
+def stacked_panels(count: int) -> tuple[Figure, list[Any]]:
+    """One above another, with one horizontal axis."""
+    return panels(count, 1, height=1.0 + 2.0 * count, sharex=True)
+
+
+def legend(axes: Axes, entries: Sequence[Entry]) -> None:
+    """Beside the axes, where it hides no data."""
     if not entries:
         return
-    handles = [Line2D([], [], **style) for _, style in entries]
-    labels = [f"\N{ZERO WIDTH SPACE}{literal(label)}" for label, _ in entries]  # or _x is dropped
-    columns = 1 + (len(entries) - 1) // 12
+    handles = [Line2D([], [], **entry.style) for entry in entries]
+    # matplotlib drops a label that begins with an underscore, so none is allowed to.
+    labels = [f"\N{ZERO WIDTH SPACE}{literal(entry.label)}" for entry in entries]
+    columns = math.ceil(len(entries) / _LEGEND_ROWS)
     axes.legend(
         handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, ncols=columns
     )
 
 
-def literal(label: str, most: int = 44) -> str:
+def literal(label: str, longest: int = 44) -> str:
     """A user's text, cut to length, in which a $ is a dollar sign."""
-    return (label if len(label) <= most else label[: most - 1] + "…").replace("$", r"\$")
+    if len(label) > longest:
+        label = label[: longest - 1] + "…"
+    return label.replace("$", r"\$")

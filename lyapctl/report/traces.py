@@ -5,14 +5,23 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lyapctl.errors import InputError
-from lyapctl.report.points import axis_values, column, point_count, result_label, shown
+from lyapctl.report.labels import axis_label, result_label
+from lyapctl.report.points import axis_values, point_count, value_at
+from lyapctl.report.style import COLOURS
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import SERIES, Array
 from lyapctl.storage.runs import StoredRun
+from lyapctl.storage.sweeps import StoredSweep
 
-MOST_TRACES = 8
+MOST_TRACES = len(COLOURS)
 _log = logging.getLogger(__name__)
+
+
+class ShownPoint(NamedTuple):
+    label: str
+    result: Result
+    point: int
 
 
 class Trace(NamedTuple):
@@ -27,41 +36,48 @@ class Trace(NamedTuple):
     objective: Array
 
 
-def shown_points(results: Sequence[Result]) -> list[tuple[str, Result, int]]:
-    """The first few points, as (label, result, index)."""
-    if (total := sum(map(point_count, results))) > MOST_TRACES:
+def shown_points(results: Sequence[Result]) -> list[ShownPoint]:
+    """The first few points of the results."""
+    total = sum(map(point_count, results))
+    if total > MOST_TRACES:
         _log.warning("The figure shows the first %d of %s points.", MOST_TRACES, f"{total:,}")
-    points = [(each, i) for each in results for i in range(min(point_count(each), MOST_TRACES))]
-    return [(_label(each, i, results), each, i) for each, i in points[:MOST_TRACES]]
-
-
-def traces(results: Sequence[Result]) -> list[Trace]:
+    shown: list[ShownPoint] = []
     for result in results:
-        if not (isinstance(result, StoredRun) or result.has_trajectories):
+        room = MOST_TRACES - len(shown)
+        for point in range(min(point_count(result), room)):
+            shown.append(ShownPoint(_label(result, point, results), result, point))
+    return shown
+
+
+def traces_of(results: Sequence[Result]) -> list[Trace]:
+    for result in results:
+        if isinstance(result, StoredSweep) and not result.has_trajectories:
             raise InputError(
                 f"{result.output}: this sweep kept no trajectories. Set sweep.trajectories to true."
             )
-    found = []
+    traces = []
     for label, result, point in shown_points(results):
         if isinstance(result, StoredRun):
-            pulse, series = result.pulse, [getattr(result, name) for name in SERIES]
+            pulse = result.pulse
+            series = {name: getattr(result, name) for name in SERIES}
         else:
-            pulse, series = None, [result.read(f"trajectories/{name}", point) for name in SERIES]
-        bound = column(result, "bound", slice(point, point + 1))[0]
-        found.append(Trace(label, result, bound, pulse, *series))
-    return found
+            pulse = None
+            series = {name: result.read(f"trajectories/{name}", point) for name in SERIES}
+        traces.append(Trace(label, result, value_at(result, "bound", point), pulse, **series))
+    return traces
 
 
-def axis_label(key: str, value: object) -> str:
-    speaks_for_itself = key in ("measure", "initial_state")
-    short = key.removeprefix("parameters.").removeprefix("initial_state.")
-    return shown(value) if speaks_for_itself else f"{short} {shown(value)}"
+def control_names(traces: list[Trace]) -> list[str]:
+    """Those of all the traces, each once."""
+    return list(dict.fromkeys(name for trace in traces for name in trace.result.control_names))
 
 
 def _label(result: Result, point: int, results: Sequence[Result]) -> str:
-    parts = [axis_label(*item) for item in axis_values(result, point).items()]
-    if not isinstance(result, StoredRun) and result.repeats > 1:
+    parts = [axis_label(key, value) for key, value in axis_values(result, point).items()]
+    if isinstance(result, StoredSweep) and result.repeats > 1:
         parts.append(f"repeat {point % result.repeats}")
-    if column(result, "status", slice(point, point + 1))[0] == "failed":
+    if value_at(result, "status", point) == "failed":
         parts.append("failed")
-    return ", ".join([result_label(result, results)] * (len(results) > 1 or not parts) + parts)
+    if len(results) > 1 or not parts:
+        parts.insert(0, result_label(result, results))
+    return ", ".join(parts)
