@@ -37,11 +37,19 @@ ITEMS = {
 }
 
 
+class Reproduced(NamedTuple):
+    name: str
+    finding: Finding
+    files: list[Path]
+
+
 def reproduce(
     target: str, folder: Path, overrides: Mapping[str, Any], force: bool, progress: Progress
-) -> Iterator[tuple[str, Finding, list[Path]]]:
-    """Make one item, or all. Yields each one's name, what its check found, and its files."""
-    names = choose("the item", target, {name: [name] for name in ITEMS} | {"all": list(ITEMS)})
+) -> Iterator[Reproduced]:
+    """Make one item, or all of them."""
+    targets = {name: [name] for name in ITEMS} | {"all": list(ITEMS)}
+    names = choose("the item", target, targets)
+    # All are loaded first, so that a bad override is refused before anything runs.
     configs = {
         config: load_config(example(config), overrides)
         for name in names
@@ -55,21 +63,27 @@ def reproduce(
                 path = folder / f"{config}.h5"
                 done[config] = sweep_and_save(configs[config], path, force, progress=progress)
         sweeps = [done[config] for config in item.configs]
-        files = _report(name, item, sweeps, folder)
-        failed = sum(sweep.statuses.get("failed", 0) for sweep in sweeps)
-        yield (
-            name,
-            Finding(False, f"{failed} points failed") if failed else item.check(sweeps),
-            files,
-        )
+        write = _write_figure if name.startswith("fig") else _write_table
+        files = write(name, item, sweeps, folder)
+        yield Reproduced(name, _checked(item, sweeps), files)
 
 
-def _report(name: str, item: Item, sweeps: Sweeps, folder: Path) -> list[Path]:
-    if name.startswith("fig"):
-        from lyapctl.report.figures import save_figure
+def _checked(item: Item, sweeps: Sweeps) -> Finding:
+    failed = sum(sweep.statuses.get("failed", 0) for sweep in sweeps)
+    if failed:
+        return Finding(False, f"{failed} points failed")
+    return item.check(sweeps)
 
-        save_figure(sweeps, item.kind, folder / f"{name}.png", item.until)
-        return [folder / f"{name}.png"]
+
+def _write_figure(name: str, item: Item, sweeps: Sweeps, folder: Path) -> list[Path]:
+    from lyapctl.report.figures import save_figure  # matplotlib is slow to import
+
+    path = folder / f"{name}.png"
+    save_figure(sweeps, item.kind, path, item.until)
+    return [path]
+
+
+def _write_table(name: str, item: Item, sweeps: Sweeps, folder: Path) -> list[Path]:
     table = make_table(sweeps, item.kind)
     files = {folder / f"{name}.md": as_markdown(table), folder / f"{name}.tex": as_latex(table)}
     for path, text in files.items():
