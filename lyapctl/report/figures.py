@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -60,9 +59,7 @@ def render(
     results: Sequence[Result], kind: str | None, file_format: str, until: float | None = None
 ) -> bytes:
     image = io.BytesIO()
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawn(results, kind, until).savefig(image, format=file_format)
+    drawn(results, kind, until).savefig(image, format=file_format)
     return image.getvalue()
 
 

@@ -2,9 +2,13 @@
 
 import io
 import math
+import os
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -28,9 +32,11 @@ RC: Any = {
     "axes.formatter.useoffset": False,
     "text.usetex": False,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "lyapctl",  # or an SVG's identifiers are random
     "savefig.dpi": 200,
     "agg.path.chunksize": 10_000,
 }
+_NO_DATE = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 Style = dict[str, Any]  # matplotlib's keywords for a line
 
@@ -43,11 +49,39 @@ class Entry(NamedTuple):
 
 
 class _Figure(Figure):
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """The same file from Python as from the command, and on any day.
+
+        matplotlib reads the resolution, the embedding of fonts and the style of some ticks only as
+        it saves, so the settings that the figure was drawn with must hold here too.
+        """
+        settings = dict(RC)
+        file_format = _format_of(fname, options.get("format"))
+        if file_format == "pdf":
+            from matplotlib.backends.backend_pdf import PdfPages  # slow to import
+
+            if isinstance(fname, PdfPages):
+                # It embeds its fonts when the caller closes it, and the text must match them.
+                del settings["pdf.fonttype"]
+        if file_format in _NO_DATE:
+            options["metadata"] = _NO_DATE[file_format] | (options.get("metadata") or {})
+        with matplotlib.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            super().savefig(fname, **options)
+
     def _repr_png_(self) -> bytes:
         """So that a notebook shows it, whether or not pyplot has been imported."""
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=110)
         return image.getvalue()
+
+
+def _format_of(destination: Any, given: str | None) -> str:
+    if given:
+        return given.lower()
+    if isinstance(destination, str | os.PathLike):
+        return Path(destination).suffix.lower().removeprefix(".")
+    return ""
 
 
 def colour(index: int) -> str:

@@ -13,6 +13,7 @@ import matplotlib
 import numpy as np
 import oracle
 import pytest
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.image import imread
 from support import CONFIGS, DATA, KET, MIXED, SPECTRUM, cli, example, write
 
@@ -21,6 +22,7 @@ from lyapctl.physics.tilde import tilde_decomposition
 from lyapctl.report import figures, tables
 from lyapctl.report.formats import FORMATS
 from lyapctl.report.page import save_page
+from lyapctl.report.style import RC
 
 AWKWARD = ["[/x]", "a_b & 50%", "$x", "<b>", "=1+1", r"_\frac{#~^|é中$ $ε"]
 
@@ -180,6 +182,33 @@ def test_figure_formats_and_refusals(results):
         in cli("report", "figure", grid, "-o", "f.png", "--kind", "fields", code=2).stderr
     )
     assert "this is a sweep" in cli("export", grid, "-o", "p.csv", code=2).stderr
+
+
+@pytest.mark.parametrize("suffix", ["png", "pdf", "svg"])
+def test_python_saves_the_same_file_as_the_command(results, suffix):
+    run = results["run"]
+    cli("report", "figure", run.output, "--kind", "fields", "-o", f"command.{suffix}")
+    with matplotlib.rc_context({"font.size": 20, "savefig.dpi": 30, "pdf.fonttype": 3}):
+        before = matplotlib.rcParams.copy()
+        run.figure("fields").savefig(f"python.{suffix}")
+        changed = [key for key in RC if matplotlib.rcParams[key] != before[key]]
+    assert not changed
+    assert Path(f"python.{suffix}").read_bytes() == Path(f"command.{suffix}").read_bytes()
+
+
+def test_savefig_keeps_the_callers_options(results):
+    figure = results["run"].figure("fields")
+    figure.savefig("small.png", dpi=20)
+    assert imread("small.png").shape[:2] == (60, 140)
+    figure.savefig("dated.svg", metadata={"Date": "1935-05-15"})
+    assert "1935-05-15" in Path("dated.svg").read_text()
+
+
+def test_a_page_of_the_callers_pdf_has_text_that_matches_its_fonts(results):
+    with matplotlib.rc_context({"pdf.fonttype": 3, "pdf.compression": 0}), PdfPages("a.pdf") as pdf:
+        pdf.savefig(results["run"].figure("fields"))
+    written = Path("a.pdf").read_bytes()
+    assert b"/Type3" in written and b"(time)" in written  # Type 42 has two bytes to a letter
 
 
 def test_reproduce_all():
