@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.physics.parts import describe
+from lyapctl.report.knots import Knots, knots_of
 from lyapctl.report.labels import counted, measure_label, measured_part
 from lyapctl.report.points import known, nearest_bell
+from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.runs import StoredRun
 
 VISIBLE_CHANGE = 1e-6  # in entanglement: the default max_gap, so less is not worth a remark
@@ -42,6 +44,15 @@ def reached(run: StoredRun) -> Fact:
     return Fact(measure_label([run]), f"{final:.12f} ({distance})")
 
 
+def on_finer_model(run: StoredRun) -> Fact | None:
+    """The least that the pulse reaches on any finer model, and on which."""
+    least = figure_of(run, "finer_entanglement")
+    if least is None:
+        return None
+    worst = np.nanargmin(run.details["finer/final_entanglement"])
+    return Fact("on a finer model", f"{least:.12f} ({run.details['finer/change'][worst]})")
+
+
 def final_bell_state(run: StoredRun) -> BellState | None:
     if run.dims != (2, 2):
         return None
@@ -62,6 +73,10 @@ def _on_entanglement(run: StoredRun) -> Iterator[Fact]:
     objective = run.figures["final_objective"]
     if abs(objective - run.final_entanglement) > _SAME_IN_BOTH_FRAMES:
         yield Fact("in the rotating frame", f"{objective:.12f}")
+
+    finer = on_finer_model(run)
+    if finer:
+        yield finer
 
     purity = figure_of(run, "mean_purity")
     if purity is not None:
@@ -129,7 +144,11 @@ def _on_fields(run: StoredRun) -> Iterator[Fact]:
 
     if run.pulse:
         slots = counted(len(run.pulse.amplitudes), "slot")
-        yield Fact("duration", f"{run.time[-1]:.6g}, in {slots}")
+        text = f"{run.time[-1]:.6g}, in {slots}"
+        knots = knots_of(run)
+        if knots:
+            text += f", {_knots_in_words(knots, run.pulse)}"
+        yield Fact("duration", text)
 
     gain_was_chosen = re.search("^gain: auto$", run.config, re.MULTILINE)
     was_refined = figure_of(run, "feedback_entanglement") is not None
@@ -137,3 +156,14 @@ def _on_fields(run: StoredRun) -> Iterator[Fact]:
         gains = dict.fromkeys(f"{gain:.3g}" for gain in run.details["chosen_gain"] if gain > 0)
         if gains:
             yield Fact("chosen gain", ", ".join(gains))
+
+
+def _knots_in_words(knots: Knots, pulse: Pulse) -> str:
+    knots_of_each_field = np.bincount(knots.control)
+    most = int(knots_of_each_field.max())
+    # One knot is not enough to tell: a filter makes a constant command rise and fall.
+    if most == 1 and np.allclose(pulse.amplitudes, pulse.amplitudes[0], atol=0):
+        return "constant fields"
+    if knots_of_each_field.min() < most:
+        return f"from up to {counted(most, 'knot')}"
+    return f"from {counted(most, 'knot')}"

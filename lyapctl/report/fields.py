@@ -1,16 +1,29 @@
-"""Panels of the control fields against time."""
+"""Panels of the control fields against time.
+
+The lines are always the fields as they are played. What a designed pulse was made from, its knots
+and the filter's input, is drawn with them where that leaves them legible.
+"""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
+from matplotlib.transforms import Bbox, TransformedBbox
 
 from lyapctl.report.curves import Curve, colour_map, dash_entries, plot_by_trace
-from lyapctl.report.style import COLOURS, Entry, Style, colour, dash, legend
+from lyapctl.report.knots import knots_of
+from lyapctl.report.style import COLOURS, GREY, Entry, Style, colour, dash, legend
 from lyapctl.report.traces import Trace, control_names
+from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array
+from lyapctl.storage.runs import StoredRun
 
 _MOST_LINES = 6  # more fields than this hide one another
 _MOST_NAMED = 2 * len(COLOURS)  # each colour serves a thick line and a thin one
+_MOST_KNOTS = 80  # in all; more marks than this hide the lines
+_KNOT: Style = {"ls": "", "marker": "o", "ms": 4, "mfc": "white", "mew": 1}
+_FILTER_INPUT: Style = {"lw": 0.8, "alpha": 0.35}
+# In fractions of the panel: a little wider, so that the knots at the two ends are drawn whole.
+_KNOT_AREA = Bbox.from_extents(-0.01, 0, 1.01, 1)
 
 
 def fields(axes: Axes, traces: list[Trace]) -> None:
@@ -25,6 +38,9 @@ def fields(axes: Axes, traces: list[Trace]) -> None:
             axes.plot(curve.time, field, ls=dash(index), drawstyle=curve.drawstyle, **styles[name])
     axes.set_ylabel("control field")
     entries = [Entry(name, styles[name]) for name in names[:_MOST_NAMED]]
+    if len(traces) == 1:  # among several runs, nothing would say whose these are
+        entries += _plot_filter_input(axes, traces[0].result)
+        entries += _plot_knots(axes, traces[0].result)
     legend(axes, entries + dash_entries(traces))
 
 
@@ -36,6 +52,31 @@ def field_strength(axes: Axes, traces: list[Trace]) -> None:
     ]
     legend(axes, plot_by_trace(axes, traces, curves))
     axes.set_ylabel("field strength ‖u‖")
+
+
+def _plot_filter_input(axes: Axes, run: Result) -> list[Entry]:
+    if not (isinstance(run, StoredRun) and run.pulse and "pulse/commands" in run.details):
+        return []
+    curve = _held(run.pulse.edges, run.details["pulse/commands"])
+    for control, command in enumerate(curve.values.T):
+        style = {"color": colour(control), "zorder": 1, **_FILTER_INPUT}
+        axes.plot(curve.time, command, drawstyle=curve.drawstyle, **style)
+    return [Entry("filter's input", {"color": GREY, **_FILTER_INPUT})]
+
+
+def _plot_knots(axes: Axes, run: Result) -> list[Entry]:
+    knots = knots_of(run)
+    if knots is None or len(knots.time) > _MOST_KNOTS:
+        return []
+    for control in range(len(run.control_names)):
+        own = knots.control == control
+        style = {"color": colour(control), "zorder": 3, **_KNOT}
+        (marks,) = axes.plot(knots.time[own], knots.value[own], **style)
+        marks.set_clip_box(TransformedBbox(_KNOT_AREA, axes.transAxes))
+        marks.set_in_layout(False)
+    # A spline is drawn towards its control points, and need not pass through them.
+    label = "knots (control points)" if knots.shape == "smooth" else "knots"
+    return [Entry(label, {"color": GREY, **_KNOT})]
 
 
 def _line_style(index: int) -> Style:

@@ -8,13 +8,15 @@ import numpy as np
 from lyapctl.errors import InputError
 from lyapctl.report.formats import Column, Table
 from lyapctl.report.labels import measure_label, result_label
-from lyapctl.report.points import column, optional_column
+from lyapctl.report.points import column, known, optional_column
 from lyapctl.report.rows import EFFORT, GAP, fill, labelled_rows, name_columns, titled
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
 
 # Each of these is shown only if some point has a value for it.
 _OPTIONAL = [
+    Column("finer_entanglement", "on a finer model", ".9f"),
+    Column("knots", style="d"),
     Column("feedback_entanglement", "before refinement", ".9f"),
     Column("final_leakage", "leakage", ".1e"),
 ]
@@ -32,6 +34,9 @@ def summary(results: Sequence[Result]) -> Table:
         if not np.isnan(values).all():
             columns.append(each)
             fill(rows, each.key, values)
+    for row in rows:
+        if known(row.get("knots")) is not None:  # stored as a float, so that it can be NaN
+            row["knots"] = int(row["knots"])
     notes = [
         f"{result_label(run, results)}: {run.reason}"
         for run in results
@@ -51,6 +56,18 @@ def members(results: Sequence[Result]) -> Table:
             row = {each.key: run.details[f"ensemble/{each.key}"][member] for each in columns}
             rows.append(row | {"name": result_label(run, results)})
     return titled("Members", results, name_columns(results) + columns, rows, [])
+
+
+def finer_models(run: StoredRun) -> Table:
+    """What the pulse reaches on each finer model."""
+    columns = [Column("change"), _reached([run]), Column("loss", style=".1e")]
+    changes = run.details["finer/change"]
+    values = run.details["finer/final_entanglement"]
+    rows = [
+        {"change": change, "final_entanglement": value, "loss": run.final_entanglement - value}
+        for change, value in zip(changes, values, strict=True)
+    ]
+    return Table(f"Finer models: {run.name}", columns, rows, [])
 
 
 def has_members(result: Result) -> TypeGuard[StoredRun]:

@@ -27,11 +27,14 @@ class _Group(NamedTuple):
 def statistics(results: Sequence[Result]) -> Table:
     """One row for each combination of axis values or, if those are many, for each axis's own."""
     sweeps = sweeps_only(results, "statistics")
+    shares = [Column("converged", style=".1%")]
+    if any("model_only" in sweep.statuses for sweep in sweeps):
+        shares.append(Column("model_only", style=".1%"))
     columns = [
         *name_columns(sweeps),
         *axis_columns(sweeps),
         Column("points", style=",d"),
-        Column("converged", style=".1%"),
+        *shares,
         Column("failed", style=",d"),
         Column("median", f"median {measure_label(sweeps)}", ".9f"),
         Column("least", style=".9f"),
@@ -56,6 +59,7 @@ def _pooled(points: dict[str, Array]) -> Row:
         return {
             "points": status.size,
             "converged": (status == "converged").mean(),
+            "model_only": (status == "model_only").mean(),
             "failed": (status == "failed").sum(),
             "median": np.nanmedian(points["final_entanglement"]),
             "least": np.nanmin(points["final_entanglement"]),

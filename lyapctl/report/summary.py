@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lyapctl import caps
-from lyapctl.report.facts import VISIBLE_CHANGE, Fact, final_bell_state, run_facts
+from lyapctl.report.facts import VISIBLE_CHANGE, Fact, figure_of, final_bell_state, run_facts
 from lyapctl.report.labels import counted, measure_name, measured_part
 from lyapctl.report.points import known, value_at
 from lyapctl.storage.hdf5 import Header
@@ -19,7 +19,9 @@ _RESAMPLING = (
     "Resampling lost entanglement. Use shorter slots, from a run with more samples, "
     "or design the pulse with this slot and refine."
 )
+_MODEL_ONLY = "converged on the model as written, but not on a finer one"
 _SWEEP_ADVICE = {
+    "model_only": f"{_MODEL_ONLY}; run one such point to see why",
     "frame_only": "maximal only in the rotating frame; use frame: readout",
     "stalled": "the signal or the refinement died out short of the bound, or no bound is known",
     "unfinished": "the horizon, the pulse's end or the iteration limit came first",
@@ -34,6 +36,7 @@ def run_object(run: StoredRun) -> dict[str, Any]:
         for name, values in run.details.items()
         if name.startswith("chosen")
     }
+    knots = figure_of(run, "knots")
     bell = final_bell_state(run)
     return {
         "name": run.name,
@@ -41,6 +44,8 @@ def run_object(run: StoredRun) -> dict[str, Any]:
         "reason": run.reason,
         "measure": run.measure,
         **figures,
+        "knots": None if knots is None else int(knots),
+        "finer_entanglement": figure_of(run, "finer_entanglement"),
         "gap": run.gap,
         **chosen,
         "bell_state": bell.name if bell else None,
@@ -75,6 +80,8 @@ def export_text(replayed: StoredRun, original: Result) -> str:
     """What an exported pulse achieves, beside the run that it came from."""
     promised = value_at(original, "final_entanglement", 0)
     lines = [f"{replayed.name}, as replayed from {replayed.output}: {replayed.status}"]
+    if value_at(original, "status", 0) == "model_only":
+        lines.append(f"The run itself is model_only: it {_MODEL_ONLY}.")
     if replayed.status != "converged":
         if promised - replayed.final_entanglement > VISIBLE_CHANGE:
             lines.append(_RESAMPLING)
