@@ -1,6 +1,6 @@
 """One self-contained HTML page for a set of results."""
 
-import base64
+from base64 import b64encode
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,10 +10,11 @@ import jinja2
 from lyapctl import caps
 from lyapctl.errors import InputError
 from lyapctl.report.designs import was_refined
+from lyapctl.report.facts import Fact, on_finer_model, reached
 from lyapctl.report.figures import render, suitable_kind
 from lyapctl.report.formats import Table
 from lyapctl.report.fragility import stress_table
-from lyapctl.report.outcomes import has_members
+from lyapctl.report.outcomes import finer_models, has_members
 from lyapctl.report.summary import run_text, sweep_text
 from lyapctl.report.tables import make_table
 from lyapctl.storage.files import write_file
@@ -26,13 +27,21 @@ Stresser = Callable[[StoredRun], Stress | None]
 _LONGEST_CONFIG = 20_000  # characters; the result file keeps the whole of it
 
 
+class _Image(NamedTuple):
+    kind: str
+    png: str  # in base 64
+
+
 class _Section(NamedTuple):
-    """What the page says of one result."""
+    """What the page says of one result: its verdict and its figure first."""
 
     result: Result
+    statuses: dict[str, str]  # the words for each status that occurs
+    headlines: list[Fact]
+    reason: str
+    images: list[_Image]  # the first stands under the verdict, and the others under the tables
     summary: str
     tables: list[Table]
-    images: dict[str, str]  # a PNG in base 64, for each kind of figure
 
 
 def save_page(results: Sequence[Result], path: Path, stress: Stresser | None = None) -> None:
@@ -54,7 +63,12 @@ def save_page(results: Sequence[Result], path: Path, stress: Stresser | None = N
 
 def _run_section(run: StoredRun, stress: Stresser | None) -> _Section:
     finished = run.status != "failed"
+    headlines = [reached(run)] if finished else []
     tables = [make_table([run], "summary")]
+    finer = on_finer_model(run)
+    if finer:
+        headlines.append(finer)
+        tables.append(finer_models(run))
     if finished:
         tables.append(make_table([run], "state"))
     if has_members(run):
@@ -73,15 +87,31 @@ def _run_section(run: StoredRun, stress: Stresser | None) -> _Section:
         kinds.append("spectrum")
         if was_refined(run):
             kinds.append("refinement")
-    return _Section(run, "\n".join([run_text(run), *run.notes]), tables, _images(run, kinds))
+    return _Section(
+        result=run,
+        statuses={run.status: run.status},
+        headlines=headlines,
+        reason=run.reason,
+        images=_images(run, kinds),
+        summary="\n".join([run_text(run), *run.notes]),
+        tables=tables,
+    )
 
 
 def _sweep_section(sweep: StoredSweep) -> _Section:
     kinds = [suitable_kind([sweep])]
     if sweep.repeats > 1 and "distribution" not in kinds:
         kinds.append("distribution")
-    return _Section(sweep, sweep_text(sweep), [make_table([sweep], None)], _images(sweep, kinds))
+    return _Section(
+        result=sweep,
+        statuses={status: f"{count:,} {status}" for status, count in sweep.statuses.items()},
+        headlines=[],
+        reason="",
+        images=_images(sweep, kinds),
+        summary=sweep_text(sweep),
+        tables=[make_table([sweep], None)],
+    )
 
 
-def _images(result: Result, kinds: list[str]) -> dict[str, str]:
-    return {kind: base64.b64encode(render([result], kind, "png")).decode() for kind in kinds}
+def _images(result: Result, kinds: list[str]) -> list[_Image]:
+    return [_Image(kind, b64encode(render([result], kind, "png")).decode()) for kind in kinds]

@@ -208,7 +208,9 @@ def test_a_page_of_the_callers_pdf_has_text_that_matches_its_fonts(results):
     with matplotlib.rc_context({"pdf.fonttype": 3, "pdf.compression": 0}), PdfPages("a.pdf") as pdf:
         pdf.savefig(results["run"].figure("fields"))
     written = Path("a.pdf").read_bytes()
-    assert b"/Type3" in written and b"(time)" in written  # Type 42 has two bytes to a letter
+    texts = re.findall(rb"\[ \((.*?)\] TJ", written)
+    assert b"/Type3" in written and texts
+    assert not any(b"\0" in text for text in texts)  # as in Type 42, with two bytes to a letter
 
 
 def test_reproduce_all():
