@@ -14,10 +14,12 @@ from matplotlib.figure import Figure
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError
 from lyapctl.report.curves import colour_entries, dash_entries
-from lyapctl.report.labels import measure_label, result_label
+from lyapctl.report.knots import knots_of
+from lyapctl.report.labels import counted, measure_label, result_label
 from lyapctl.report.style import LEAST_GAP, Entry, Style, colour, dash, legend, panels
 from lyapctl.report.traces import Trace, control_names, traces_of
 from lyapctl.storage.results import Result
+from lyapctl.storage.rows import Array
 from lyapctl.storage.runs import StoredRun
 
 _MOST_SPECTRA = 4  # more of these jagged lines hide one another, so they are summed
@@ -96,9 +98,11 @@ def refinement(results: Sequence[Result]) -> Figure:
         for attempt, is_kept in enumerate(kept):
             style = kept_style if is_kept else other_style
             axes.semilogy(gaps[attempt_of_iteration == attempt], **style)
-        entries.append(Entry(result_label(run, results), kept_style))
+        label = _with_knots(result_label(run, results), run, attempts=kept == 1)
+        entries.append(Entry(label, kept_style))
         if len(kept) > 1:
-            entries.append(Entry("other attempts", other_style))
+            label = _with_knots("other attempts", run, attempts=kept == 0)
+            entries.append(Entry(label, other_style))
     axes.set(
         xlabel="iteration", ylabel=f"{measure_label(results)}:\ndistance from the bound or ceiling"
     )
@@ -106,3 +110,14 @@ def refinement(results: Sequence[Result]) -> Figure:
     axes.set_xlim(0, None)
     legend(axes, entries)
     return figure
+
+
+def _with_knots(label: str, run: StoredRun, attempts: Array) -> str:
+    """The label, with how many knots these attempts had, if the pulse that was kept has any."""
+    if knots_of(run) is None or "refinement/knots" not in run.details:
+        return label
+    counts = run.details["refinement/knots"][attempts]
+    most = counted(counts.max(), "knot")
+    if counts.min() < counts.max():
+        return f"{label}, {counts.min()} to {most}"
+    return f"{label}, {most}"

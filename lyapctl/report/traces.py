@@ -76,9 +76,9 @@ def _label(result: Result, point: int, results: Sequence[Result]) -> str:
     parts = [axis_label(key, value) for key, value in axis_values(result, point).items()]
     if isinstance(result, StoredSweep) and result.repeats > 1:
         parts.append(f"repeat {point % result.repeats}")
-    if len(results) > 1 or not parts:
-        parts.insert(0, result_label(result, results))
     status = value_at(result, "status", point)
     if status in ("failed", "model_only"):  # which the curve itself does not show
         parts.append(status)
+    if len(results) > 1 or not parts:
+        parts.insert(0, result_label(result, results))
     return ", ".join(parts)

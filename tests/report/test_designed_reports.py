@@ -139,6 +139,19 @@ def test_a_crowd_of_knots_is_not_marked(plain):
     assert len(shaped(plain, [40, 40, 40]).figure("fields").axes[0].lines) == 3
 
 
+def test_the_refinement_figure_says_which_sizes_were_tried(plain):
+    attempts = {
+        "refinement/entanglement": np.array([0.1, 0.2, 0.3]),
+        "refinement/attempt": np.array([0, 1, 2]),
+        "refinement/kept": np.array([0, 0, 1]),
+        "refinement/knots": np.array([1, 2, 4]),
+    }
+    run = extended(shaped(plain, [4, 4, 4]), {}, attempts)
+    kept, others = run.figure("refinement").axes[0].get_legend().get_texts()
+    assert kept.get_text().endswith(", 4 knots")
+    assert others.get_text().endswith("other attempts, 1 to 2 knots")
+
+
 def test_the_page_opens_with_the_verdict_and_the_figure(plain):
     save_page([model_only(shaped(plain, [4, 4, 4]))], Path("page.html"))
     body = Path("page.html").read_text().partition("<body>")[2]
