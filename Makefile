@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: run test test-oldest lint reproduce bench
 
 run: $(VENV)/.with-core
+	$(BIN)/lyapctl run configs/bell.yaml --check
 	$(BIN)/lyapctl run configs/ions.yaml --check
 
 test: $(VENV)/.with-test

@@ -37,6 +37,7 @@ jobs:
         with:
           python-version: "3.12"
       - run: python -m pip install --editable ".[test]"
+      - run: lyapctl run configs/bell.yaml --check
       - run: lyapctl run configs/ions.yaml --check
       - run: lyapctl sweep configs/gains.yaml
       # What is left out drives the command through POSIX signals and terminals.
