@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted
@@ -10,15 +11,15 @@ from lyapctl.expressions.scalars import Parameters, Scalars
 from lyapctl.expressions.syntax import parse
 from lyapctl.expressions.tokens import names_in
 
-Bindings = dict[str, int]
+Bindings = dict[str, int]  # the value of each loop's index
 _MOST_SITES = 10**6
+_ROUNDING = 1e-9  # how far a computed site, such as N/3*3, may be from a whole number
 
 
 def tree_of(text: str, parameters: Parameters) -> Node:
     """The expression with no loops left, and a plain number for each site and level."""
-    return _tree_of(
-        text, tuple((name, parameters[name]) for name in names_in(text) if name in parameters)
-    )
+    used = tuple((name, parameters[name]) for name in names_in(text) if name in parameters)
+    return _tree_of(text, used)
 
 
 @lru_cache(maxsize=256)
@@ -26,18 +27,26 @@ def _tree_of(text: str, used: tuple[tuple[str, complex], ...]) -> Node:
     return _Expander(dict(used)).expand(parse(text, dict(used)).node, {})
 
 
-def instances(text: str, parameters: Parameters) -> list[tuple[str, str]] | None:
-    """For `X(k) for k=0..2`, a label and an expression for each k; None with no such loop."""
-    if "for" not in names_in(text) or (node := parse(text, parameters).node).kind != "each":
+class Instance(NamedTuple):
+    """One item of `X(k) for k=0..2`."""
+
+    label: str  # the values of the indices, as in 0_1
+    text: str
+
+
+def instances(text: str, parameters: Parameters) -> list[Instance] | None:
+    """The items that `X(k) for k=0..2` stands for; None if the text is not such a list."""
+    if "for" not in names_in(text):
         return None
-    body = node.parts[0].text
-    return [
-        (
-            "_".join(map(str, each.values())),
-            body + "".join(f" for {k}={v}..{v}" for k, v in each.items()),
-        )
-        for each in _Expander(parameters).bindings(node, {})
-    ]
+    node = parse(text, parameters).node
+    if node.kind != "each":
+        return None
+    found = []
+    for bound in _Expander(parameters).bindings(node, {}):
+        label = "_".join(map(str, bound.values()))
+        ranges = "".join(f" for {index}={value}..{value}" for index, value in bound.items())
+        found.append(Instance(label, node.body.text + ranges))
+    return found
 
 
 def labels_of(ket: Node) -> list[str]:
@@ -47,7 +56,8 @@ def labels_of(ket: Node) -> list[str]:
 
 class _Expander:
     def __init__(self, parameters: Parameters) -> None:
-        self.parameters, self.spent = parameters, 0
+        self.parameters = parameters
+        self.symbols_written = 0
 
     def expand(self, node: Node, bound: Bindings) -> Node:
         self.spend(1)
@@ -56,63 +66,68 @@ class _Expander:
         if node.kind in ("loop", "each"):
             return self.unrolled(node, bound)
         if node.kind in ("site", "transition"):
-            numbers = (self.whole(part, bound, 0, node) for part in node.parts)
+            numbers = (self.whole(part, bound, within=node) for part in node.parts)
             return node._replace(parts=tuple(map(whole_number, numbers)))
         if node.kind == "levels":
-            levels = [str(self.whole(each, bound, 0, node)) for each in node.parts]
+            levels = [str(self.whole(each, bound, within=node)) for each in node.parts]
             return Node("ket", f"|{','.join(levels)},>")
         parts = tuple(self.expand(part, bound) for part in node.parts)
-        if node.kind == "power" and any(is_ket(each, self.parameters) for each in walk(parts[0])):
-            return self.repeated(node, parts[0], self.whole(parts[1], {}, 0, node))
+        if node.kind == "power":
+            base, exponent = parts
+            if holds_ket(base, self.parameters):
+                return self.repeated(node, base, self.whole(exponent, {}, within=node))
         return node._replace(parts=parts) if parts else node
 
     def unrolled(self, node: Node, bound: Bindings) -> Node:
-        terms = tuple(self.expand(node.parts[0], each) for each in self.bindings(node, bound))
+        terms = tuple(self.expand(node.body, each) for each in self.bindings(node, bound))
         if node.kind == "each" and len(terms) != 1:
             raise InputError(
                 f"must be one value, not the list {quoted(node.text)}. Add it up with sum(...)."
             )
-        if len(terms) <= 1:
-            return terms[0] if terms else whole_number(0)
+        if not terms:
+            return whole_number(0)
+        if len(terms) == 1:
+            return terms[0]
         return Node("sum", node.text, terms, ("+",) * len(terms), node.numeric)
 
     def bindings(self, loop: Node, bound: Bindings, level: int = 0) -> Iterator[Bindings]:
+        """Every combination of the values of the loop's indices, from this level inwards."""
         if level == len(loop.symbols):
             yield bound
             return
-        name, ends = loop.symbols[level], loop.parts[1 + 2 * level : 3 + 2 * level]
-        if name in self.parameters or name in bound or level > caps.EXPRESSION_DEPTH:
-            raise InputError(f"loops over {name}, which has a value already. Use another name.")
-        first, last = (self.whole(end, bound, -_MOST_SITES, loop) for end in ends)
+        span = loop.ranges[level]
+        if span.index in self.parameters or span.index in bound or level > caps.EXPRESSION_DEPTH:
+            raise InputError(
+                f"loops over {span.index}, which has a value already. Use another name."
+            )
+        first = self.whole(span.first, bound, within=loop, least=-_MOST_SITES)
+        last = self.whole(span.last, bound, within=loop, least=-_MOST_SITES)
         self.spend(max(0, last + 1 - first))
         for value in range(first, last + 1):
-            yield from self.bindings(loop, bound | {name: value}, level + 1)
+            yield from self.bindings(loop, bound | {span.index: value}, level + 1)
 
     def repeated(self, node: Node, ket: Node, times: int) -> Node:
         self.spend(times * (len(ket.text) + sum(1 for _ in walk(ket))))
-        if not times:
+        if times == 0:
             return whole_number(1)
         if ket.kind == "ket":
             return Node("ket", f"|{','.join(labels_of(ket) * times)},>")
         return Node("product", node.text, (ket,) * times, ("*",) + ("⊗",) * (times - 1))
 
-    def whole(self, node: Node, bound: Bindings, least: int, within: Node) -> int:
+    def whole(self, node: Node, bound: Bindings, within: Node, least: int = 0) -> int:
         value = Scalars(self.parameters).evaluate(self.expand(node, bound))
-        if (
-            abs(value - round(value.real)) > 1e-9
-            or value.real < least - 0.5
-            or abs(value) > _MOST_SITES
-        ):
+        nearest: int = round(value.real)
+        if abs(value - nearest) > _ROUNDING or not least <= nearest <= _MOST_SITES:
             where = "".join(f", with {name} = {number}" for name, number in bound.items())
             raise InputError(
                 f"has {quoted(within.text)}, in which {quoted(node.text)} is {value:g}{where}. It "
                 f"must be a whole number from {least:,} to the limit of {_MOST_SITES:,}."
             )
-        return round(value.real)  # type: ignore[no-any-return]
+        return nearest
 
     def spend(self, symbols: int) -> None:
-        self.spent += symbols
-        if self.spent > caps.EXPANDED_TOKENS:
+        self.symbols_written += symbols
+        if self.symbols_written > caps.EXPANDED_TOKENS:
             raise InputError(
                 f"passes the limit of {caps.EXPANDED_TOKENS:,} symbols, once its loops are "
                 "written out."
@@ -122,3 +137,7 @@ class _Expander:
 def is_ket(node: Node, parameters: Parameters) -> bool:
     named = node.kind == "name" and node.text not in parameters
     return node.kind == "ket" or (named and node.text.lower().startswith("bell"))
+
+
+def holds_ket(node: Node, parameters: Parameters) -> bool:
+    return any(is_ket(each, parameters) for each in walk(node))

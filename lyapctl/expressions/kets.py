@@ -16,20 +16,23 @@ from lyapctl.physics import states
 
 KEYWORD_STATES = ("random", "random_product", "random_bell_weights", "ground")
 _NAMED_KETS = {"ghz": states.ghz, "w": states.w_state}
+_ROUNDING = 1e-14  # relative to the terms: a sum below it has cancelled to nothing
 
 
 def ket(text: str, dims: tuple[int, ...], parameters: Parameters) -> Complexes:
     """The ket, not yet normalised."""
-    total, scale = np.zeros(math.prod(dims), complex), 0.0
+    total = np.zeros(math.prod(dims), complex)
+    scale = 0.0
     for _, term in _Kets(parameters, dims).terms(tree_of(text, parameters)):
-        total, scale = total + term, scale + abs(term).max()
-    return total if abs(total).max() > 1e-14 * scale else 0 * total
+        total = total + term
+        scale += abs(term).max()
+    return total if abs(total).max() > _ROUNDING * scale else np.zeros_like(total)
 
 
 class _Kets(Register):
-    def whole(self, value: Any, node: Node) -> Complexes:
+    def full_size(self, value: Any, node: Node) -> Complexes:
         if not is_number(value):
-            return np.asarray(super().whole(value, node))
+            return np.asarray(super().full_size(value, node))
         for leaf in walk(node):
             if leaf.text.lower() in (*_NAMED_KETS, *states.BELL_NAMES):
                 raise self.hidden(leaf.text, "a ket")
@@ -40,19 +43,15 @@ class _Kets(Register):
             return self._labelled(node)
         if node.text not in self.parameters:
             if node.text.lower() in states.BELL_NAMES:
-                if set(self.dims) != {2} and len(self.dims) != 2:
-                    raise self.misfit(node)
-                square = states.BELL_STATES[states.BELL_NAMES.index(node.text.lower())].reshape(
-                    2, 2
-                )
-                return np.pad(square, [(0, size - 2) for size in self.dims[:2]]).ravel()
+                return self._bell_state(node)
             if node.text.lower() in _NAMED_KETS:
                 return _NAMED_KETS[node.text.lower()](self.dims)
         return super().lookup(node)
 
     def chain(self, node: Node) -> Any:
         """Neighbouring kets are read as one, so that each label meets its own site."""
-        parts, symbols = [node.parts[0]], [node.symbols[0]]
+        parts = [node.parts[0]]
+        symbols = [node.symbols[0]]
         for symbol, part in zip(node.symbols[1:], node.parts[1:], strict=True):
             joins = node.kind == "product" and "/" not in (symbol, symbols[-1])
             if joins and part.kind == parts[-1].kind == "ket":
@@ -65,6 +64,14 @@ class _Kets(Register):
     def advice(self, node: Node) -> str:
         known = [*self.parameters, *_NAMED_KETS, *states.BELL_NAMES, *KEYWORD_STATES]
         return suggestion(node.text, known)
+
+    def _bell_state(self, node: Node) -> Complexes:
+        """On two qubits, or on the lowest two levels of two larger sites."""
+        if set(self.dims) != {2} and len(self.dims) != 2:
+            raise self.misfit(node)
+        amplitudes = states.BELL_STATES[states.BELL_NAMES.index(node.text.lower())]
+        higher_levels = [(0, size - 2) for size in self.dims[:2]]
+        return np.pad(amplitudes.reshape(2, 2), higher_levels).ravel()
 
     def _labelled(self, node: Node) -> Complexes:
         labels = labels_of(node)

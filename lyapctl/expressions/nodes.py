@@ -13,6 +13,14 @@ CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e, "i": 1j, "j": 1j, "I": 1j}
 PAULI_STRING = re.compile("[IXYZ]+")
 
 
+class Range(NamedTuple):
+    """`for index=first..last`, with both ends included."""
+
+    index: str
+    first: "Node"
+    last: "Node"
+
+
 class Node(NamedTuple):
     """One part of an expression.
 
@@ -25,7 +33,9 @@ class Node(NamedTuple):
     | sum, product | the terms or factors | what stands before each; "" if side by side |
     | power, adjoint | the operands | |
     | call | the argument | the function's name |
-    | loop, each | the body, then the two ends of each range | the variables |
+    | loop, each | the body, then the two ends of each range | the indices |
+
+    A `loop` is written in sum(...) and is added up. An `each` stands for several items of a list.
     """
 
     kind: str
@@ -34,6 +44,37 @@ class Node(NamedTuple):
     symbols: tuple[str, ...] = ()
     numeric: bool = False  # whether it holds no operator or ket, counting a bare I as a number
     bracketed: bool = False
+
+    @property
+    def body(self) -> "Node":
+        """Of a loop."""
+        return self.parts[0]
+
+    @property
+    def ranges(self) -> list[Range]:
+        """Of a loop, from the outermost."""
+        return list(map(Range, self.symbols, self.parts[1::2], self.parts[2::2]))
+
+    @property
+    def site(self) -> "Node":
+        """Of a site operator or a transition."""
+        return self.parts[-1]
+
+    @property
+    def name(self) -> str:
+        """Of a site operator or a function."""
+        return self.symbols[0]
+
+    @property
+    def unsigned(self) -> "Node":
+        """x, for -x."""
+        if self.kind == "sum" and len(self.parts) == 1 and not self.bracketed:
+            return self.parts[0].unsigned
+        return self
+
+    @property
+    def as_written(self) -> str:
+        return f"({self.text})" if self.bracketed else self.text
 
 
 def whole_number(value: int) -> Node:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from enum import Enum, auto
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -33,25 +34,27 @@ def operator(
     text: str, dims: tuple[int, ...], parameters: Parameters, hermitian: bool
 ) -> Evaluated:
     """A bare I is the identity, unless it multiplies an operator: then it is SymPy's 1j."""
-    tree, algebra = tree_of(text, parameters), _Operators(parameters, dims)
-    scales = set(_roles_of_i(tree, False)) if "I" in names_in(text) else set()
-    if "I" in parameters and False in scales:
+    tree = tree_of(text, parameters)
+    algebra = _Operators(parameters, dims, capital_i=1.0)
+    uses = set(_uses_of_i(tree, in_coefficient=False)) if "I" in names_in(text) else set()
+    if "I" in parameters and _UseOfI.ALONE in uses:
         raise algebra.hidden("I", "the identity")
-    if "I" in parameters or True not in scales or any(_count_i(each) > 1 for each in walk(tree)):
+    if "I" in parameters or not uses:
+        return _added_up(algebra, tree, hermitian)
+    is_padding = any(_count_i(each) > 1 for each in walk(tree))
+    if is_padding or _UseOfI.IN_COEFFICIENT not in uses:
         found = _added_up(algebra, tree, hermitian)
-        doubtful = scales and not hermitian and "I" not in parameters
-        return _remarked(found, _AS_IDENTITY) if doubtful else found
-    if False in scales and not hermitian:
+        return found if hermitian else _remarked(found, _AS_IDENTITY)
+    if _UseOfI.ALONE in uses and not hermitian:
         raise InputError(
             "has I both alone, as the identity, and multiplying an operator, as the imaginary "
             "unit. Write 1 for the first, and 1j for the second."
         )
     try:
-        algebra.capital_i = 1j
-        return _remarked(_added_up(algebra, tree, hermitian), "I was read as the imaginary unit.")
+        found = _added_up(_Operators(parameters, dims, capital_i=1j), tree, hermitian)
     except InputError:
-        algebra.capital_i = 1.0
         return _remarked(_added_up(algebra, tree, hermitian), _AS_IDENTITY)
+    return _remarked(found, "I was read as the imaginary unit.")
 
 
 def _remarked(found: Evaluated, remark: str) -> Evaluated:
@@ -62,27 +65,36 @@ def _count_i(node: Node) -> int:
     """How often I is a factor. SymPy never prints I*I, so twice is padding, as in Z0*I*I."""
     if node.kind == "product" and "⊗" not in node.symbols:
         return sum(map(_count_i, node.parts))
-    raised = node.kind == "power" and node.parts[0].text == "I" and node.parts[1].text.isdigit()
-    return 2 if raised else int(node.text == "I")
+    if node.kind == "power":
+        base, exponent = node.parts
+        if base.text == "I" and exponent.text.isdigit():
+            return 2
+    return 1 if node.text == "I" else 0
 
 
-def _roles_of_i(node: Node, scaling: bool) -> Iterator[bool]:
-    """For each bare I, whether it is part of a number that multiplies an operator."""
+class _UseOfI(Enum):
+    ALONE = auto()  # I - Z0
+    IN_COEFFICIENT = auto()  # X0 + I*Y0
+
+
+def _uses_of_i(node: Node, in_coefficient: bool) -> Iterator[_UseOfI]:
     if node.kind == "name" and node.text == "I":
-        yield scaling
+        yield _UseOfI.IN_COEFFICIENT if in_coefficient else _UseOfI.ALONE
+    scales_operator = node.kind == "product" and not node.numeric and "⊗" not in node.symbols
+    holds_coefficients = in_coefficient or scales_operator or node.kind == "call"
     for part in node.parts:
-        multiplies = node.kind == "product" and not node.numeric and "⊗" not in node.symbols
-        yield from _roles_of_i(
-            part, part.numeric and (scaling or multiplies or node.kind == "call")
-        )
+        yield from _uses_of_i(part, holds_coefficients and part.numeric)
 
 
 def _added_up(algebra: "_Operators", tree: Node, hermitian: bool) -> Evaluated:
-    total = scale = 0 * operators.identity(algebra.size)
+    total = 0 * operators.identity(algebra.size)
+    scale = total  # the sum of the terms' moduli, entry by entry
     for _, term in algebra.terms(tree):
-        total, scale = total + term, scale + abs(term)
-        algebra.afford(total.size, tree)
-    remarks = tuple(dict.fromkeys(_doubled_terms(algebra, tree)))[:1]
+        total = total + term
+        scale = scale + abs(term)
+        algebra.check_entries(total.size, tree)
+    doubled = next(_doubled_terms(algebra, tree), None)
+    remarks = (doubled,) if doubled else ()
     if not hermitian:
         return Evaluated(total, remarks)
     # Judged entry by entry, so that a small faulty term cannot hide beside a large one.
@@ -102,10 +114,10 @@ def _added_up(algebra: "_Operators", tree: Node, hermitian: bool) -> Evaluated:
 def _doubled_terms(algebra: "_Operators", tree: Node) -> Iterator[str]:
     """On paper, h.c. often stands for the last term alone."""
     for node in walk(tree):
-        kinds = [part.kind for part in node.parts]
-        for part in (
-            node.parts[: max(0, len(kinds) - 2 - kinds[::-1].index("hc"))] if "hc" in kinds else ()
-        ):
+        places = [place for place, part in enumerate(node.parts) if part.kind == "hc"]
+        if not places:
+            continue
+        for part in node.parts[: places[-1] - 1]:
             term = 1.0 if part.kind == "hc" else algebra.evaluate(part)
             if is_number(term) or not abs(term - adjoint(term)).max():
                 yield (
@@ -115,32 +127,37 @@ def _doubled_terms(algebra: "_Operators", tree: Node) -> Iterator[str]:
 
 
 class _Operators(Register):
-    capital_i: complex = 1.0
+    def __init__(self, parameters: Parameters, dims: tuple[int, ...], capital_i: complex) -> None:
+        super().__init__(parameters, dims)
+        self.capital_i = capital_i
 
-    def whole(self, value: Any, node: Node) -> Matrix:
-        return (
-            value * operators.identity(self.size)
-            if is_number(value)
-            else super().whole(value, node)
-        )
+    def full_size(self, value: Any, node: Node) -> Matrix:
+        if is_number(value):
+            return value * operators.identity(self.size)
+        return super().full_size(value, node)
 
     def lookup(self, node: Node) -> Any:
         name = node.text
         if node.kind in ("site", "transition"):
             return self._on_site(node)
         if name in self.parameters:
-            on_site = SITE_OPERATOR.fullmatch(name)
-            is_new_spelling = "_" in name or name[0] == "I"  # which a parameter may well have
-            if on_site and not is_new_spelling and int(on_site[2]) < len(self.dims):
+            if self._is_operator_here(name):
                 raise self.hidden(name, "an operator")
-            if PAULI_STRING.fullmatch(name) and len(name) == len(self.dims):
-                raise self.hidden(name, "an operator")
-        if name in self.parameters or not PAULI_STRING.fullmatch(name):
+            return super().lookup(node)
+        if not PAULI_STRING.fullmatch(name):
             return super().lookup(node)
         if name == "I":
             return self.capital_i
         self._need_qubits(node, self.dims)
         return operators.pauli_string(name)
+
+    def _is_operator_here(self, name: str) -> bool:
+        """X_0 and I0 do not count, since a parameter may well have such a name."""
+        on_site = SITE_OPERATOR.fullmatch(name)
+        if on_site and "_" not in name and not name.startswith("I"):
+            _, site = on_site.groups()
+            return int(site) < len(self.dims)
+        return bool(PAULI_STRING.fullmatch(name)) and len(name) == len(self.dims)
 
     def _on_site(self, node: Node) -> Matrix:
         *levels, site = (int(part.text) for part in node.parts)
@@ -148,15 +165,16 @@ class _Operators(Register):
             computed = "" if node.text.endswith(str(site)) else f" That is site {site}."
             raise InputError(f"{self.misfit(node).message}{computed} Sites count from 0.")
         if node.kind == "site":
-            if node.symbols[0] in "XYZ":
+            if node.name in ("X", "Y", "Z"):
                 self._need_qubits(node, (self.dims[site],))
-            return operators.site_operator(node.symbols[0], site, self.dims)
+            return operators.site_operator(node.name, site, self.dims)
         if max(levels) >= self.dims[site]:
             raise InputError(
                 f"has {quoted(node.text)}, but site {site} has levels 0 to {self.dims[site] - 1}. "
                 "Give dims, as in [3, 3]."
             )
-        return operators.transition(levels[0], levels[1], site, self.dims)
+        row, column = levels
+        return operators.transition(row, column, site, self.dims)
 
     def _need_qubits(self, node: Node, dims: tuple[int, ...]) -> None:
         if set(dims) != {2}:
@@ -173,20 +191,18 @@ class _Operators(Register):
     def chain(self, node: Node) -> Any:
         if "⊗" not in node.symbols or named_sites(node):
             return super().chain(node)
-        starts = [
-            0,
-            *(i for i, symbol in enumerate(node.symbols) if symbol == "⊗"),
-            len(node.parts),
-        ]
+        crosses = [place for place, symbol in enumerate(node.symbols) if symbol == "⊗"]
         sides = []
-        for start, stop in pairwise(starts):
+        for start, stop in pairwise([0, *crosses, len(node.parts)]):
             symbols = ("*", *node.symbols[start + 1 : stop])
             side = Node("product", node.text, node.parts[start:stop], symbols)
-            value, size = self.evaluate(side), 2 ** spanned_sites(side, self.parameters)
-            sides.append(value * operators.identity(size) if is_number(value) else value)
+            value = self.evaluate(side)
+            if is_number(value):
+                value = value * operators.identity(2 ** spanned_sites(side, self.parameters))
+            sides.append(value)
         if math.prod(side.shape[0] for side in sides) > self.size:
             raise self.misfit(node)
-        self.afford(math.prod(side.size for side in sides), node)
+        self.check_entries(math.prod(side.size for side in sides), node)
         return reduce(operators.kron, sides)
 
     def combine(self, symbol: str, left: Any, right: Any, node: Node) -> Any:
@@ -196,19 +212,22 @@ class _Operators(Register):
                     f"has {quoted(node.text)}; an operator's power must be a whole number "
                     f"from 0 to {caps.OPERATOR_POWER}."
                 )
-            one = operators.identity(left.shape[0])
-            return reduce(lambda a, b: self.combine("*", a, b, node), [left] * int(right), one)
-        if symbol in ("+", "-") and is_number(left) != is_number(right):
-            one = operators.identity((right if is_number(left) else left).shape[0])
-            left, right = (side * one if is_number(side) else side for side in (left, right))
+            power = operators.identity(left.shape[0])
+            for _ in range(int(right)):
+                power = self.combine("*", power, left, node)
+            return power
+        if symbol in ("+", "-") and is_number(left) and not is_number(right):
+            left = left * operators.identity(right.shape[0])
+        if symbol in ("+", "-") and is_number(right) and not is_number(left):
+            right = right * operators.identity(left.shape[0])
         if symbol in ("+", "-", "/", "**") or is_number(left) or is_number(right):
             return super().combine(symbol, left, right, node)
         if left.shape != right.shape:
             raise self.misfit(node)
-        self.afford(left.size * right.size // left.shape[0], node)
+        self.check_entries(left.size * right.size // left.shape[0], node)
         return left @ right
 
-    def afford(self, entries: int, node: Node) -> None:
+    def check_entries(self, entries: int, node: Node) -> None:
         if entries > caps.OPERATOR_ENTRIES and self.size > operators.DENSE_UP_TO:
             raise InputError(
                 f"has {quoted(node.text)}, which passes the limit of "

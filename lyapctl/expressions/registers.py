@@ -8,7 +8,7 @@ import numpy as np
 
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted
-from lyapctl.expressions.expansion import is_ket, labels_of
+from lyapctl.expressions.expansion import holds_ket, is_ket, labels_of
 from lyapctl.expressions.nodes import PAULI_STRING, Node, walk
 from lyapctl.expressions.scalars import Parameters, Scalars, is_number
 from lyapctl.physics.parts import describe
@@ -21,11 +21,14 @@ def spanned_sites(node: Node, parameters: Parameters) -> int:
     if node.kind == "name":
         if node.text in parameters:
             return 0
-        return len(node.text) if PAULI_STRING.fullmatch(node.text) else 2 * is_ket(node, parameters)
+        if PAULI_STRING.fullmatch(node.text):
+            return len(node.text)
+        return 2 if is_ket(node, parameters) else 0  # a Bell state
     spans = [spanned_sites(part, parameters) for part in node.parts]
     if node.kind != "product":
         return max(spans, default=0)
-    total, kets = 0, [any(is_ket(each, parameters) for each in walk(part)) for part in node.parts]
+    total = 0
+    kets = [holds_ket(part, parameters) for part in node.parts]
     for symbol, span, has_ket in zip(node.symbols, spans, kets, strict=True):
         if symbol == "⊗" or has_ket:
             total += span
@@ -35,32 +38,35 @@ def spanned_sites(node: Node, parameters: Parameters) -> int:
 
 
 def named_sites(node: Node) -> set[int]:
-    return {int(each.parts[-1].text) for each in walk(node) if each.kind in ("site", "transition")}
+    return {int(each.site.text) for each in walk(node) if each.kind in ("site", "transition")}
 
 
 class Register(Scalars):
     def __init__(self, parameters: Parameters, dims: tuple[int, ...]) -> None:
         super().__init__(parameters)
-        self.dims, self.size = dims, math.prod(dims)
+        self.dims = dims
+        self.size = math.prod(dims)
 
     def terms(self, node: Node) -> Iterator[tuple[Node, Any]]:
         """The terms of the outermost sum, signed and of full size."""
         signed = zip(node.symbols, node.parts, strict=True) if node.kind == "sum" else [("+", node)]
-        total: Any = 0.0
-        conjugates = any(part.kind == "hc" for part in node.parts)
+        preceding: Any = 0.0  # the sum so far, which h.c. is the adjoint of
+        has_hc = any(part.kind == "hc" for part in node.parts)
         for sign, part in signed:
             if spanned_sites(part, self.parameters) > len(self.dims):
                 raise self.misfit(part)
             with np.errstate(all="ignore"):
-                value = self.adjoint(total, node) if part.kind == "hc" else self.evaluate(part)
-                value = self.whole(value, part)
+                value = self.adjoint(preceding, node) if part.kind == "hc" else self.evaluate(part)
+                value = self.full_size(value, part)
             if not abs(value).max() <= caps.MAGNITUDE:
-                self.checked(math.inf, part)
+                raise self.too_large(part)
             value = -value if sign == "-" else value
-            total = total + value if conjugates else total
+            if has_hc:
+                preceding = preceding + value
             yield part, value
 
-    def whole(self, value: Any, node: Node) -> Any:
+    def full_size(self, value: Any, node: Node) -> Any:
+        """A term, as an operator or ket of the whole register."""
         if value.shape[0] != self.size:
             raise self.misfit(node)
         return value

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,13 @@ class Scalars:
     def evaluate(self, node: Node) -> Any:
         match node.kind:
             case "number":
-                digits = node.text.rstrip("ij")
-                return self.checked(float(digits) * (1 if digits == node.text else 1j), node)
+                if node.text.endswith(("i", "j")):
+                    return self.checked(float(node.text[:-1]) * 1j, node)
+                return self.checked(float(node.text), node)
             case "name" | "ket" | "site" | "transition":
                 return self.lookup(node)
             case "call":
-                return self.call(FUNCTIONS[node.symbols[0]], node, self.evaluate(node.parts[0]))
+                return self.call(FUNCTIONS[node.name], node, self.evaluate(node.parts[0]))
             case "adjoint":
                 return self.adjoint(self.evaluate(node.parts[0]), node)
             case "power":
@@ -46,14 +48,13 @@ class Scalars:
         return value.conj().T if is_operator else self.call(np.conj, node, value)
 
     def chain(self, node: Node) -> Any:
+        """A sum or a product, from left to right."""
         total = self.evaluate(node.parts[0])
         if node.symbols[0] == "-":
             total = -total
-        for before, symbol, part in zip(
-            node.symbols, node.symbols[1:], node.parts[1:], strict=False
-        ):
+        for (before, symbol), part in zip(pairwise(node.symbols), node.parts[1:], strict=True):
             value = self.adjoint(total, node) if part.kind == "hc" else self.evaluate(part)
-            if (before, symbol) == ("/", "") and is_number(value):
+            if before == "/" and not symbol and is_number(value):  # as in 1/2pi
                 raise InputError(
                     f"is ambiguous in {quoted(node.text)}: use brackets, or a * before {part.text}."
                 )
@@ -93,8 +94,10 @@ class Scalars:
 
     def checked(self, value: complex, node: Node) -> complex:
         if not abs(value.real) + abs(value.imag) <= caps.MAGNITUDE:
-            raise InputError(
-                f"has {quoted(node.text)}, which is undefined or above the limit of "
-                f"{caps.MAGNITUDE:g}."
-            )
+            raise self.too_large(node)
         return value if value.imag else value.real
+
+    def too_large(self, node: Node) -> InputError:
+        return InputError(
+            f"has {quoted(node.text)}, which is undefined or above the limit of {caps.MAGNITUDE:g}."
+        )

@@ -5,7 +5,8 @@ A parameter takes the place of any word of the language but a function's name, s
 which names are taken.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,9 +18,9 @@ from lyapctl.expressions.nodes import FUNCTIONS, PAULI_STRING, Node, whole_numbe
 from lyapctl.expressions.tokens import (
     SITE_OPERATOR,
     Token,
+    name_in_exponent,
     names_in,
     normalise,
-    swallowed,
     tokens_of,
 )
 
@@ -52,13 +53,25 @@ def parse(text: str, parameters: Iterable[str]) -> Parsed:
 @lru_cache(maxsize=1024)
 def _parsed(text: str, taken: frozenset[str]) -> Parsed:
     parser = _Parser(normalise(text), taken)
-    return Parsed(parser.whole(), tuple(filter(None, dict.fromkeys(parser.remarks))))
+    node = parser.whole()
+    return Parsed(node, tuple(dict.fromkeys(parser.remarks)))
 
 
 class _Parser:
+    """Recursive descent, with a method for each rule:
+
+    whole    sum [for index=sum..sum]...
+    sum      product [+ product | + h.c.]...
+    product  factor [* factor | factor]...
+    factor   -factor | √factor | atom [†] [^factor] [†]
+    """
+
     def __init__(self, text: str, taken: frozenset[str]) -> None:
-        self.text, self.taken, self.tokens = text, taken, tokens_of(text, taken)
-        self.position = self.depth = 0
+        self.text = text
+        self.taken = taken
+        self.tokens = tokens_of(text, taken)
+        self.position = 0
+        self.depth = 0
         self.remarks: list[str] = []
 
     @property
@@ -66,9 +79,13 @@ class _Parser:
         return self.tokens[self.position]
 
     @property
+    def previous(self) -> Token:
+        return self.tokens[self.position - 1]
+
+    @property
     def gap(self) -> str:
         """The white space before the next token."""
-        return self.text[self.tokens[self.position - 1].end : self.next.start]
+        return self.text[self.previous.end : self.next.start]
 
     def whole(self) -> Node:
         node = self.looped("each", 0, self.sum())
@@ -77,28 +94,33 @@ class _Parser:
         return node
 
     def looped(self, kind: str, start: int, body: Node) -> Node:
-        names, parts = [], [body]
+        """The body with the ranges that follow it, if any do."""
+        indices = []
+        parts = [body]
         while self.at_loop():
-            self.position += 1
-            names.append((variable := self.next).text)
-            self.position += variable.kind == "name"
-            if variable.kind != "name" or not self.take("=", "in"):
+            self.advance()
+            if self.next.kind != "name":
+                raise self.unexpected("a loop is written for k=0..3")
+            indices.append(self.advance().text)
+            if not self.take("=", "in"):
                 raise self.unexpected("a loop is written for k=0..3")
             parts.append(self.sum())
             if not self.take(".."):
                 raise self.unexpected("a loop is written for k=0..3, with both ends included")
             parts.append(self.sum())
-        return self.node(kind, start, parts, names) if names else body
+        return self.node(kind, start, parts, indices) if indices else body
 
     def at_loop(self) -> bool:
         return self.next.text == "for" and "for" not in self.taken
 
     def sum(self) -> Node:
-        start, symbols, parts = self.next.start, ["+"], [self.product()]
+        start = self.next.start
+        symbols = ["+"]
+        parts = [self.product()]
         while symbol := self.take("+", "-"):
             symbols.append(symbol)
             if self.next.kind == "hc":
-                self.position += 1
+                self.advance()
                 parts.append(Node("hc", "h.c.", numeric=True))
                 continue
             between = symbol + self.gap + self.next.text
@@ -107,17 +129,23 @@ class _Parser:
         return self.node("sum", start, parts, symbols) if len(parts) > 1 else parts[0]
 
     def product(self) -> Node:
-        start, symbols, parts, breaks = self.next.start, ["*"], [self.factor()], [0]
+        start = self.next.start
+        symbols = ["*"]
+        parts = [self.factor()]
+        lines = [[parts[0]]]  # the factors, divided wherever only a line break joins two
         while (symbol := self.take("*", "/", "@", "⊗")) or self.at_factor():
-            if not symbol and parts[-1].kind == "number" and self.next.text in ("e", "E"):
+            left = parts[-1]
+            if not symbol and left.kind == "number" and self.next.text in ("e", "E"):
                 raise self.unexpected("write an exponent without spaces, as in 6e-1")
             if not symbol and "\n" in self.gap:
-                breaks.append(len(parts))
+                lines.append([])
+            right = self.factor()
             symbols.append(symbol)
-            parts.append(self.factor())
-            self.remarks.append(ambiguity.check_factors(parts[-2], symbol, parts[-1], self.taken))
-        for before, after in pairwise(parts[a:b] for a, b in pairwise([*breaks, len(parts)])):
-            self.remarks.append(ambiguity.check_line_break(before, after))
+            parts.append(right)
+            lines[-1].append(right)
+            self.remark(ambiguity.check_factors(left, symbol, right, self.taken))
+        for before, after in pairwise(lines):
+            self.remark(ambiguity.check_line_break(before, after))
         return self.node("product", start, parts, symbols) if len(parts) > 1 else parts[0]
 
     def at_factor(self) -> bool:
@@ -127,23 +155,24 @@ class _Parser:
     def factor(self, daggers: bool = True) -> Node:
         """In an exponent, `daggers` is false: a0^2† is the adjoint of the whole power."""
         start = self.next.start
-        self.depth += 1
-        if sign := self.take("+", "-"):
-            node = self.node("sum", start, [self.deeper().factor(daggers)], [sign])
-        elif self.take("√"):
-            node = self.node("call", start, [self.deeper().factor(daggers)], ["sqrt"])
-        else:
-            node = self.deeper().daggered(start, self.atom(), daggers)
-            if self.take("**", "^"):
-                power = self.node("power", start, [node, self.factor(False)], [])
-                node = self.daggered(start, power, daggers)
-        self.depth -= 1
-        return node
+        with self.nested():
+            if sign := self.take("+", "-"):
+                return self.node("sum", start, [self.factor(daggers)], [sign])
+            if self.take("√"):
+                return self.node("call", start, [self.factor(daggers)], ["sqrt"])
+            base = self.daggered(start, self.atom(), daggers)
+            if not self.take("**", "^"):
+                return base
+            power = self.node("power", start, [base, self.factor(daggers=False)], [])
+            return self.daggered(start, power, daggers)
 
-    def deeper(self) -> "_Parser":
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self.depth += 1
         if self.depth > caps.EXPRESSION_DEPTH:
             raise InputError(f"passes the limit of {caps.EXPRESSION_DEPTH} nested levels.")
-        return self
+        yield
+        self.depth -= 1
 
     def daggered(self, start: int, node: Node, daggers: bool) -> Node:
         return self.node("adjoint", start, [node], []) if daggers and self.take("†") else node
@@ -152,7 +181,7 @@ class _Parser:
         token = self.next
         if token.kind not in ("number", "name", "site", "ket", "levels", "transition"):
             return self.bracketed()
-        self.position += 1
+        self.advance()
         if token.kind == "number":
             return self.number(token)
         if token.kind == "levels":
@@ -163,43 +192,39 @@ class _Parser:
             parts = [_Parser(level, self.taken).whole() for level in levels]
             return self.node("transition", token.start, [*parts, self.subscript()], [])
         if token.kind == "site" and (found := SITE_OPERATOR.fullmatch(token.text)):
-            return Node("site", token.text, (whole_number(int(found[2])),), (found[1],))
+            name, site = found.groups()
+            return Node("site", token.text, (whole_number(int(site)),), (name,))
         if self.next.text == "(" and (applied := self.applied(token)):
             return applied
         is_operator = PAULI_STRING.fullmatch(token.text) and token.text not in {"I", *self.taken}
         is_ket = token.kind == "ket" or token.text.lower().startswith(("bell", "ghz"))
-        return Node(
-            token.kind, token.text, numeric=token.text in self.taken or not (is_operator or is_ket)
-        )
+        numeric = token.text in self.taken or not (is_operator or is_ket)
+        return Node(token.kind, token.text, numeric=numeric)
 
     def number(self, token: Token) -> Node:
-        if (name := swallowed(self.text, token)) in self.taken:
-            raise ambiguity.swallowing(token.text, name)
+        name = name_in_exponent(self.text, token)
+        if name and name in self.taken:
+            raise ambiguity.exponent_or_parameter(token.text, name)
         return Node("number", token.text, numeric=True)
 
     def subscript(self) -> Node:
-        self.depth += 1
-        node = self.deeper().atom() if self.next.kind != "name" else self.name()
-        self.depth -= 1
-        end = self.tokens[self.position - 1].end
-        ambiguity.check_subscript(node, self.text[end : end + 20])
+        with self.nested():
+            if self.next.kind == "name":
+                node = Node("name", self.advance().text, numeric=True)
+            else:
+                node = self.atom()
+        ambiguity.check_subscript(node, self.text[self.previous.end :])
         return node
-
-    def name(self) -> Node:
-        self.position += 1
-        return Node("name", self.tokens[self.position - 1].text, numeric=True)
 
     def applied(self, token: Token) -> Node | None:
         """A name followed by a bracket, unless that is just a product."""
-        name, ahead = (
-            token.text,
-            [each.text for each in self.tokens[self.position + 1 : self.position + 3]],
-        )
+        name = token.text
         if name in FUNCTIONS or (name == "Abs" and name not in self.taken):
             return self.node("call", token.start, [self.bracketed()], [name.lower()])
         if name in self.taken:
             return None
-        if name in _ON_A_SITE or (name == "I" and ahead[0].isdigit() and ahead[1:] == [")"]):
+        is_identity = name == "I" and self.ahead(1).text.isdigit() and self.ahead(2).text == ")"
+        if name in _ON_A_SITE or is_identity:
             return self.node("site", token.start, [self.bracketed()], [name])
         if name in _ADJOINTS:
             return self.node("adjoint", token.start, [self.bracketed()], [])
@@ -214,15 +239,12 @@ class _Parser:
         return loop._replace(text=f"{loop.text})")
 
     def bracketed(self) -> Node:
-        if not (opener := self.take(*_CLOSERS)):
+        opener = self.take(*_CLOSERS)
+        if not opener:
             raise self.unexpected()
         if opener == "[" and self.take("]"):  # OpenFermion's identity
             return Node("site", "[]", (whole_number(0),), ("I",))
-        if (
-            opener == "["
-            and self.next.kind == "number"
-            and self.tokens[self.position + 1].text in ("^", "]")
-        ):
+        if opener == "[" and self.next.kind == "number" and self.ahead(1).text in ("^", "]"):
             raise self.unexpected("fermion operators must be mapped to qubits first")
         node = self.sum()
         self.close(opener)
@@ -233,10 +255,19 @@ class _Parser:
             raise self.unexpected()
 
     def take(self, *symbols: str) -> str:
-        if self.next.text not in symbols:
-            return ""
+        """Move past the next token if it is one of these, and return it; else return no text."""
+        return self.advance().text if self.next.text in symbols else ""
+
+    def advance(self) -> Token:
         self.position += 1
-        return self.tokens[self.position - 1].text
+        return self.previous
+
+    def ahead(self, count: int) -> Token:
+        return self.tokens[min(self.position + count, len(self.tokens) - 1)]
+
+    def remark(self, text: str | None) -> None:
+        if text:
+            self.remarks.append(text)
 
     def node(self, kind: str, start: int, parts: list[Node], symbols: list[str]) -> Node:
         text = self.text[start : self.next.start].strip().replace("\n", " ")
@@ -248,14 +279,17 @@ class _Parser:
         cause = f"{token.text!r} is not allowed at character {token.start + 1}"
         if token.kind == "end":
             cause = "it ends too soon; a bracket or a term is missing"
-        if hint := hint or self.hint():
+        hint = hint or self.hint()
+        if hint:
             cause += f"; {hint}"
         return InputError(f"cannot be read, in {quoted(self.text)}: {cause}.")
 
     def hint(self) -> str:
         token = self.next
-        if ";" in self.text or "+/-" in self.text:
-            return _HINTS[";" if ";" in self.text else "±"]
+        if ";" in self.text:
+            return _HINTS[";"]
+        if "+/-" in self.text:
+            return _HINTS["±"]
         if token.kind == "hc":
             return "h.c. is a term of its own, as in adag0*a1 + h.c."
         if token.kind == "number":

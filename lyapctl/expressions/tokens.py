@@ -13,12 +13,19 @@ from lyapctl.errors import InputError
 NAME = r"[^\W\d]\w*"
 SITE_OPERATOR = re.compile("(X|Y|Z|I|adag|a|n)_?([0-9]{1,6})")
 _DIGITS = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?!\.)[0-9]*)?|\.[0-9]+)"
+_KINDS = {  # tried in this order
+    "hc": r"[hH]\. ?[cC]\b\.?",
+    "range": r"\.\.",
+    "number": rf"{_DIGITS}(?:[eE][+-]?[0-9]+)?(?:[ij](?!\w))?",
+    "name": NAME,
+    "transition": r"\|[^|<>]{1,40}> ?<[^|<>]{1,40}\|_",  # |2><1|_
+    "ket": r"\|[0-9+\-, ]+>",  # |01>
+    "levels": r"\|[\w+\-*/,() ]{1,200}>",  # |N - 1,0>
+    "symbol": r"\*\*|[-+*/^@⊗√†()\[\]{}=]",
+    "stray": r"\S",
+}
 _TOKEN = re.compile(
-    r"\s*(?:(?P<hc>[hH]\. ?[cC]\b\.?)|(?P<range>\.\.)"
-    rf"|(?P<number>{_DIGITS}(?:[eE][+-]?[0-9]+)?(?:[ij](?!\w))?)|(?P<name>{NAME})"
-    r"|(?P<transition>\|[^|<>]{1,40}> ?<[^|<>]{1,40}\|_)|(?P<ket>\|[0-9+\-, ]+>)"
-    r"|(?P<levels>\|[\w+\-*/,() ]{1,200}>)"
-    r"|(?P<symbol>\*\*|[-+*/^@⊗√†()\[\]{}=])|(?P<stray>\S))"
+    r"\s*(?:" + "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _KINDS.items()) + ")"
 )
 _PASTED = str.maketrans("−–—‐⟩〉〉⟨〈〈∣·⋅×∗÷", "---->>><<<|****/", "“”‘’\u200b")
 _FRACTION = "[¼-¾⅐-⅞]"
@@ -38,13 +45,21 @@ class Token(NamedTuple):
 def normalise(text: str) -> str:
     """Plain forms of the characters that come with pasting from a paper. Line breaks stay."""
     if not text.isascii():
-        runs = ((raised, "".join(run)) for raised, run in groupby(text, _is_raised))
-        text = "".join(f"^({run})" if raised else run for raised, run in runs)
+        text = _superscripts_as_powers(text)
         text = re.sub(rf"(?<![\w.])([0-9]+)({_FRACTION})|{_FRACTION}", _fraction, text)
         text = unicodedata.normalize("NFKC", text).translate(_PASTED)
         text = re.sub("π(?![0-9_])", " π ", text.replace("\N{FRACTION SLASH}", "/"))
     text = text.replace("^†", "†").replace(".dag()", "†").replace("^⊗", "^")
-    return "\n".join(filter(None, (" ".join(line.split()) for line in text.split("\n"))))
+    lines = (" ".join(line.split()) for line in text.split("\n"))
+    return "\n".join(line for line in lines if line)
+
+
+def _superscripts_as_powers(text: str) -> str:
+    pieces = []
+    for raised, characters in groupby(text, _is_raised):
+        run = "".join(characters)
+        pieces.append(f"^({run})" if raised else run)
+    return "".join(pieces)
 
 
 def _is_raised(character: str) -> bool:
@@ -52,47 +67,56 @@ def _is_raised(character: str) -> bool:
 
 
 def _fraction(match: re.Match[str]) -> str:
-    return f"({match[1]} + {match[2]})" if match[1] else f"({match[0]})"
+    """1½ is (1 + ½), and ½ is (½)."""
+    whole, fraction = match.groups()
+    return f"({whole} + {fraction})" if whole else f"({match.group()})"
 
 
 @lru_cache(maxsize=1024)
 def names_in(text: str) -> frozenset[str]:
     """Every name that the text might use, even one that a number such as 0.5E1 has swallowed."""
-    names, text = set(), normalise(text)
-    for match in _TOKEN.finditer(text):
-        if match["name"]:
-            names.add(match["name"])
-        elif inside := match["transition"] or match["levels"]:
-            names.update(re.findall(NAME, inside[:-1]))
-        elif match["number"] and (
-            name := swallowed(text, Token("number", match["number"], match.start("number")))
-        ):
-            names.add(name)
-    return frozenset(names)
+    text = normalise(text)
+    names = set()
+    for token in _unsplit_tokens(text):
+        if token.kind == "name":
+            names.add(token.text)
+        elif token.kind in ("transition", "levels"):
+            names.update(re.findall(NAME, token.text[:-1]))
+        elif token.kind == "number":
+            names.add(name_in_exponent(text, token))
+    return frozenset(name for name in names if name)
 
 
-def swallowed(text: str, number: Token) -> str:
+def name_in_exponent(text: str, number: Token) -> str | None:
     """The name that would start at a number's exponent, were that not part of the number."""
-    found = re.search("[eE][0-9]", number.text)
-    rest = found and re.compile(r"\w{1,200}").match(text, number.start + found.start())
-    return rest[0] if rest else ""
+    exponent = re.search("[eE][0-9]", number.text)
+    if exponent is None:
+        return None
+    name = re.compile(r"\w{1,200}").match(text, number.start + exponent.start())
+    return name.group() if name else None
 
 
 def tokens_of(text: str, taken: frozenset[str]) -> list[Token]:
     """Of normalised text. Names that are `taken` by parameters are left whole."""
     tokens: list[Token] = []
-    for match in _TOKEN.finditer(text):
-        kind = str(match.lastgroup)
-        for token in _split(Token(kind, match[kind], match.start(kind)), taken):
+    for unsplit in _unsplit_tokens(text):
+        for token in _split(unsplit, taken):
             tokens.append(token)
             if len(tokens) > caps.EXPRESSION_TOKENS:
                 raise InputError(f"passes the limit of {caps.EXPRESSION_TOKENS:,} symbols.")
     return [*tokens, Token("end", "", len(text))]
 
 
+def _unsplit_tokens(text: str) -> Iterator[Token]:
+    for match in _TOKEN.finditer(text):
+        kind = str(match.lastgroup)
+        yield Token(kind, match[kind], match.start(kind))
+
+
 def _split(token: Token, taken: frozenset[str]) -> Iterator[Token]:
     """X0X1 is X0 X1."""
-    if token.kind != "name" or token.text in taken or SITE_OPERATOR.sub("", token.text):
+    only_operators = token.kind == "name" and not SITE_OPERATOR.sub("", token.text)
+    if not only_operators or token.text in taken:
         yield token
         return
     for match in SITE_OPERATOR.finditer(token.text):
