@@ -7,6 +7,7 @@ from typing import TypeVar
 
 Key = tuple[str | int, ...]
 Choice = TypeVar("Choice")
+_LEAST_LIKENESS = 0.7  # admits one wrong letter in a word of four, but not in one of three
 
 
 class InputError(ValueError):
@@ -44,10 +45,15 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A sentence that names the nearest known word; failing that `otherwise`, or all of them."""
     by_case = {each.casefold(): each for each in known}
-    if nearest := difflib.get_close_matches(word.casefold()[:100], by_case, n=1, cutoff=0.7):
+    nearest = difflib.get_close_matches(word.casefold()[:100], by_case, n=1, cutoff=_LEAST_LIKENESS)
+    if nearest:
         return f"Did you mean {by_case[nearest[0]]!r}?"
     return otherwise or f"Choose from: {', '.join(by_case.values())}."
 

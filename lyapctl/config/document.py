@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
@@ -19,8 +19,8 @@ from lyapctl.errors import InputError, Key, quoted
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
-_WIDTH = 100
-_FREE_TEXT = (("name",), ("description",), ("csv",))
+_WIDTH = 100  # past which a stored config's lines are wrapped
+_FREE_TEXT = ("name", "description", "csv")
 _KEY_AND_VALUE = "write `key: value`, with a colon and then a space."
 _HINTS = (
     (r"^ *\t|:\t|-\t", "there is a tab here; YAML indents with spaces."),
@@ -50,11 +50,17 @@ class Origin:
 
     def _locate(self, error: InputError) -> InputError:
         key = tuple(map(str, error.key))
-        if any(key[: len(each)] == each[: len(key)] for each in self.overridden if key):
+        if key and any(_is_on_same_branch(key, each) for each in self.overridden):
             return InputError(f"{self.name} (as overridden): {error}")
-        known = (self.lines[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.lines)
-        line = next(known, None)
-        return InputError(f"{self.name}:{line}: {error}" if line else f"{self.name}: {error}")
+        for length in range(len(key), -1, -1):  # the key itself, or else its nearest parent
+            if key[:length] in self.lines:
+                return InputError(f"{self.name}:{self.lines[key[:length]]}: {error}")
+        return InputError(f"{self.name}: {error}")
+
+
+def _is_on_same_branch(first: Key, second: Key) -> bool:
+    """Whether one key is the other, or lies under it."""
+    return all(a == b for a, b in zip(first, second, strict=False))
 
 
 def parse_yaml(text: str, name: str) -> tuple[Any, Origin]:
@@ -64,7 +70,7 @@ def parse_yaml(text: str, name: str) -> tuple[Any, Origin]:
         raise InputError(f"{name}:{line}: this is a Markdown fence. Remove the {fence[1]} lines.")
     reader = _Reader(yaml.parse(text, Loader=_LOADER), name, text)
     try:
-        return reader.document(), Origin(name, reader.lines, (), tuple(reader.remarks))
+        return reader.document(), Origin(name, reader.lines, remarks=tuple(reader.remarks))
     except yaml.MarkedYAMLError as error:
         raise InputError(f"{name}:{_explain(error, text)}") from None
     except (yaml.YAMLError, UnicodeError):
@@ -83,35 +89,66 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     return f"{numbers[-1] + 1}: this is not valid YAML: {error.problem}{started}."
 
 
+class _Anchored(NamedTuple):
+    """What `&name` marks, and what each `*name` then costs."""
+
+    value: Any
+    size: int
+    height: int
+
+
+class _Line(NamedTuple):
+    """One line of a value that runs over several."""
+
+    whole: str
+    piece: str  # the part of it that belongs to the value
+
+
+class _Item(NamedTuple):
+    """An unquoted item of a list in brackets."""
+
+    text: str
+    start: int
+
+
 class _Reader:
     """Builds values from parser events, so that limits apply before anything is expanded."""
 
     def __init__(self, events: Iterator[Any], name: str, text: str) -> None:
-        self.events, self.name, self.source = events, name, text.split("\n")
+        self.events = events
+        self.name = name
+        self.source = text.split("\n")
         self.remarks: list[str] = []
         self.lines: dict[Key, int] = {(): 1}
-        self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, its size, its height
-        self.count = self.deepest = 0
+        self.anchors: dict[str, _Anchored] = {}
+        self.count = 0  # of values, with aliases expanded
+        self.deepest = 0
 
     def document(self) -> Any:
         found = None
         for event in self.events:
-            if isinstance(event, yaml.NodeEvent) and (value := self._value(event, ())) is not None:
-                if found is not None:
-                    raise self._error(event, "a config is one YAML document; a second starts here.")
-                found = value
+            if not isinstance(event, yaml.NodeEvent):
+                continue
+            value = self._value(event, ())
+            if value is None:
+                continue
+            if found is not None:
+                raise self._error(event, "a config is one YAML document; a second starts here.")
+            found = value
         return found
 
     def _value(self, event: Any, key: Key) -> Any:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self._error(event, f"*{event.anchor} refers to no earlier &{event.anchor}.")
-            value, size, height = self.anchors[event.anchor]
-            self._spend(event, size, len(key) + height)
-            return value
+            anchored = self.anchors[event.anchor]
+            self._spend(event, anchored.size, len(key) + anchored.height)
+            return anchored.value
         if event.tag and not re.search(r"^!$|:(str|int|float|bool|map|seq)$", event.tag):
             raise self._error(event, f"the YAML tag {quoted(event.tag)} is not supported.")
-        before, outer_deepest, self.deepest = self.count, self.deepest, 0
+        count_before = self.count
+        deepest_before = self.deepest
+        self.deepest = 0
         self._spend(event, 1, len(key))
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _NULLS else self._text(event, key)
@@ -120,38 +157,41 @@ class _Reader:
         else:
             value = self._mapping(key)
         if event.anchor:
-            self.anchors[event.anchor] = value, self.count - before, self.deepest - len(key)
-        self.deepest = max(self.deepest, outer_deepest)
+            self.anchors[event.anchor] = _Anchored(
+                value, size=self.count - count_before, height=self.deepest - len(key)
+            )
+        self.deepest = max(self.deepest, deepest_before)
         return value
 
     def _text(self, event: Any, key: Key) -> str:
         """YAML folds line breaks into spaces. Those that would then mean a product are kept."""
-        first, last = event.start_mark, event.end_mark
-        if first.line == last.line or event.style == "|" or key[-1:] in _FREE_TEXT:
+        is_free_text = bool(key) and key[-1] in _FREE_TEXT
+        if event.start_mark.line == event.end_mark.line or event.style == "|" or is_free_text:
             return str(event.value)
-        lines = self.source[first.line : last.line + 1]
-        pieces = [lines[0][first.column :], *lines[1:-1], lines[-1][: last.column]]
-        pieces[0] = "" if event.style == ">" else pieces[0]
-        found = [
-            (line, piece.strip(" '\""))
-            for line, piece in zip(lines, pieces, strict=False)
-            if piece.strip(" '\"")
-        ]
-        if " ".join(piece for _, piece in found) != event.value.strip():
+        lines = self._lines_of(event)
+        if not lines or " ".join(line.piece for line in lines) != event.value.strip():
             return str(event.value)
-        text = found[0][1] if found else ""
-        for (above, _), (line, piece) in pairwise(found):
-            wrapped = len(above) > _WIDTH  # as a stored config's long lines are
-            if (
-                not (wrapped or event.style)
-                and piece.startswith("- ")
-                and key[-1:]
-                and str(key[-1]).isdigit()
-            ):
-                self._check_dash(event, text, line)
-            joins = re.search(r"[\w)\]>⟩†]$", text) and re.match(r"[\w(\[|.√]", piece)
-            text += ("\n" if joins and not wrapped else " ") + piece
+        is_unquoted_item = bool(key) and str(key[-1]).isdigit() and not event.style
+        text = lines[0].piece
+        for above, line in pairwise(lines):
+            wrapped = len(above.whole) > _WIDTH  # as a stored config's long lines are
+            if is_unquoted_item and not wrapped and line.piece.startswith("- "):
+                self._check_dash(event, text, line.whole)
+            multiplies = re.search(r"[\w)\]>⟩†]$", text) and re.match(r"[\w(\[|.√]", line.piece)
+            text += ("\n" if multiplies and not wrapped else " ") + line.piece
         return text if "\n" in text else str(event.value)
+
+    def _lines_of(self, event: Any) -> list[_Line]:
+        """Those that hold some of a value's text."""
+        first = event.start_mark
+        last = event.end_mark
+        whole = self.source[first.line : last.line + 1]
+        opening = "" if event.style == ">" else whole[0][first.column :]
+        pieces = [opening, *whole[1:-1], whole[-1][: last.column]]
+        lines = (
+            _Line(line, piece.strip(" '\"")) for line, piece in zip(whole, pieces, strict=False)
+        )
+        return [line for line in lines if line.piece]
 
     def _check_dash(self, event: Any, text: str, line: str) -> None:
         """A list's dash that is indented too far becomes a minus sign in the item above."""
@@ -173,8 +213,8 @@ class _Reader:
                 self.lines[place] = _line(event)
             items.append(self._value(event, place))
             if isinstance(event, yaml.ScalarEvent) and start.flow_style and not event.style:
-                scalars.append((_index(event), event.value))
-        if pair := _split_decimal(scalars):
+                scalars.append(_Item(event.value, event.start_mark.index))
+        if pair := _decimal_comma(scalars):
             raise self._error(
                 start,
                 f"{quoted(pair)} looks like a decimal comma. Write it as a point, or put a space "
@@ -188,7 +228,8 @@ class _Reader:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be plain text.")
-            name, place = event.value, (*key, event.value)
+            name = event.value
+            place = (*key, name)
             if name in own:
                 first = self.lines[place]
                 raise self._error(
@@ -222,19 +263,19 @@ class _Reader:
         return InputError(f"{self.name}:{_line(event)}: {message}")
 
 
-def _split_decimal(items: list[tuple[int, str]]) -> str | None:
+def _decimal_comma(items: list[_Item]) -> str | None:
     """Two items such as 0,5 that touch, in a list whose other commas have spaces."""
-    pairs = [(second - first - len(a), a, b) for (first, a), (second, b) in pairwise(items)]
-    if all(distance == 1 for distance, _, _ in pairs):
+    touching = [
+        f"{left.text},{right.text}"
+        for left, right in pairwise(items)
+        if right.start == left.start + len(left.text) + 1
+    ]
+    if len(touching) == len(items) - 1:
         return None
-    touching = (f"{a},{b}" for distance, a, b in pairs if distance == 1)
-    return next(
-        (text for text in touching if re.search(r"^[-+]?[0-9]+,[0-9]+(?![0-9.])", text)), None
-    )
-
-
-def _index(event: Any) -> int:
-    return int(event.start_mark.index)
+    for pair in touching:
+        if re.match(r"[-+]?[0-9]+,[0-9]+(?![0-9.])", pair):
+            return pair
+    return None
 
 
 def _line(event: Any) -> int:

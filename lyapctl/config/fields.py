@@ -21,7 +21,7 @@ from pydantic import (
 )
 
 from lyapctl import caps
-from lyapctl.errors import InputError, quoted, suggestion, under
+from lyapctl.errors import InputError, quoted, suggestion
 from lyapctl.expressions.expansion import instances
 from lyapctl.expressions.numbers import number
 from lyapctl.expressions.scalars import Parameters
@@ -137,7 +137,7 @@ def whole(least: int, most: int) -> Reader:
         wanted = f"a whole number from {least} to the limit of {most:,}"
         if re.fullmatch("[0-9]{1,40}", str(given)) and least <= int(given) <= most:
             return int(given)  # exactly, where a float would round
-        top = min(most, 2**53)
+        top = min(most, 2**53)  # above which a float skips whole numbers
         value = read_real(given, info, wanted, lambda x: least <= round(x) <= top and _is_whole(x))
         return round(value)
 
@@ -155,9 +155,8 @@ def read_list(given: Any, read: Callable[[Any], Any]) -> tuple[Any, ...]:
     for index, item in enumerate(given.tolist() if isinstance(given, np.ndarray) else given):
         try:
             items.append(read(item))
-        except InputError:
-            with under(index):
-                raise
+        except InputError as error:  # not `under`, which is slow for a million numbers
+            raise InputError(error.message, (index, *error.key)) from None
     return tuple(items)
 
 
@@ -167,10 +166,15 @@ def list_of(read: Reader) -> Reader:
     def read_item(item: Any, info: ValidationInfo) -> list[Any]:
         if isinstance(item, str):
             refuse_missing_commas(item)
-        several = instances(item, parameters_of(info)) if isinstance(item, str) else None
-        return [read(item, info)] if several is None else [read(text, info) for _, text in several]
+            several = instances(item, parameters_of(info))
+            if several is not None:
+                return [read(instance.text, info) for instance in several]
+        return [read(item, info)]
 
-    return lambda given, info: tuple(chain(*read_list(given, lambda item: read_item(item, info))))
+    def read_items(given: Any, info: ValidationInfo) -> tuple[Any, ...]:
+        return tuple(chain.from_iterable(read_list(given, lambda item: read_item(item, info))))
+
+    return read_items
 
 
 def refuse_missing_commas(item: str) -> None:
@@ -185,9 +189,9 @@ def one_or_more(read: Reader) -> Reader:
     def read_either(given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, dict):
             raise InputError("must be one number, or a list in the order of the controls.")
-        return (list_of(read) if isinstance(given, list | tuple | np.ndarray) else read)(
-            given, info
-        )
+        if isinstance(given, list | tuple | np.ndarray):
+            return list_of(read)(given, info)
+        return read(given, info)
 
     return read_either
 
@@ -204,9 +208,9 @@ def _keyword(text: str) -> str:
 
 
 def is_none(given: Any) -> bool:
-    return not isinstance(given, list | dict | np.ndarray) and keyword(given) in (
-        "none", "false", "no", "off",
-    )  # fmt: skip
+    if isinstance(given, list | dict | np.ndarray):
+        return False
+    return keyword(given) in ("none", "false", "no", "off")
 
 
 def read_choice(given: Any, choices: tuple[str, ...]) -> str:

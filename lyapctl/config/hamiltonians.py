@@ -1,6 +1,5 @@
 """The `hamiltonians` key."""
 
-from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -45,7 +44,7 @@ def _read_controls(given: Any, info: ValidationInfo) -> Controls:
         with under(key):
             key = fields.read_name(key) if isinstance(key, str) else key
             items[key] = read_operator(item, info)
-            for label, operator in _written_out(items[key], info):
+            for label, operator in _written_out(items[key], info).items():
                 name = key + label if isinstance(key, str) else f"u{len(controls)}"
                 if column_key(name) in taken:
                     raise InputError(
@@ -53,16 +52,18 @@ def _read_controls(given: Any, info: ValidationInfo) -> Controls:
                     )
                 taken.add(column_key(name))
                 controls.append(Control(key, name, operator))
-        _check_count(len(controls) or 1)
+        if controls:  # so that long loops are refused before all are written out
+            _check_count(len(controls))
     _check_count(len(controls))
     return Controls(items if isinstance(given, dict) else list(items.values()), tuple(controls))
 
 
-def _written_out(
-    operator: str | GivenMatrix, info: ValidationInfo
-) -> Iterator[tuple[str, str | GivenMatrix]]:
+def _written_out(operator: str | GivenMatrix, info: ValidationInfo) -> dict[str, str | GivenMatrix]:
+    """Each operator that an item stands for, by what it adds to the control's name."""
     several = instances(operator, fields.parameters_of(info)) if isinstance(operator, str) else None
-    yield from [("", operator)] if several is None else several
+    if several is None:
+        return {"": operator}
+    return {instance.label: instance.text for instance in several}
 
 
 def _check_count(count: int) -> None:
@@ -98,7 +99,7 @@ class Hamiltonians(Section):
     @property
     def operators(self) -> Operators:
         """The drift and then the controls, each with its key in the config."""
-        controls = (
-            (("hamiltonians", "controls", key), each) for key, _, each in self.controls.each
-        )
-        return (("hamiltonians", "drift"), self.drift), *controls
+        keyed = [
+            (("hamiltonians", "controls", each.key), each.operator) for each in self.controls.each
+        ]
+        return (("hamiltonians", "drift"), self.drift), *keyed

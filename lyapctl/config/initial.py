@@ -89,7 +89,7 @@ def read_state(given: Any, info: ValidationInfo) -> str | GivenState:
 
 def keyed_numbers(given: Any) -> dict[str, Any]:
     """A bare list or array, under the key that its shape stands for."""
-    nested = len(given) and isinstance(given[0], list | np.ndarray)
+    nested = len(given) > 0 and isinstance(given[0], list | np.ndarray)
     return {"density_matrix" if nested else "amplitudes": given}
 
 

@@ -60,7 +60,8 @@ def _converted(value: Any, key: Key) -> Any:
 def _check_size(array: np.ndarray[Any, Any], key: Key) -> None:
     """Before any work is spent on it. A large operator takes three numbers an entry."""
     by_entry = key[0] != "initial_state" and array.ndim == 2 and len(array) > DENSE_UP_TO
-    if (numbers := 3 * np.count_nonzero(array) if by_entry else array.size) > caps.INLINED_NUMBERS:
+    numbers = 3 * np.count_nonzero(array) if by_entry else array.size
+    if numbers > caps.INLINED_NUMBERS:
         raise InputError(
             f"takes {numbers:,} numbers to store in the result; the limit is "
             f"{caps.INLINED_NUMBERS:,}. Write it as an expression.",

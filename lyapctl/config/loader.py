@@ -15,7 +15,7 @@ from lyapctl.config.inlining import with_arrays, with_files
 from lyapctl.config.model import Settings
 from lyapctl.config.overrides import overridden, pinned
 from lyapctl.config.parameters import read_parameters
-from lyapctl.errors import InputError, dotted, under
+from lyapctl.errors import InputError, dotted, plural, under
 from lyapctl.expressions.syntax import parse
 from lyapctl.expressions.tokens import names_in
 from lyapctl.storage.files import read_text
@@ -60,7 +60,8 @@ def settings_of(config: Config) -> Settings:
 
 def remarks_on(config: Config) -> list[str]:
     """What is doubtful in how the config is written."""
-    settings, remarks = config._settings, list(config._origin.remarks)
+    settings = config._settings
+    remarks = list(config._origin.remarks)
     texts = list(trees.expressions_in(config._tree))
     for key, text in texts:
         with suppress(InputError):  # not all text is an expression
@@ -68,9 +69,10 @@ def remarks_on(config: Config) -> list[str]:
                 f"{dotted(key)}: {each}" for each in parse(text, settings.parameters).remarks
             ]
     used = set().union(*(names_in(text) for _, text in texts))
-    if idle := [name for name in settings.parameters if name not in used]:
+    unused = [name for name in settings.parameters if name not in used]
+    if unused:
         remarks.append(
-            f"No expression uses the parameter{'s' * (len(idle) > 1)} {', '.join(idle)}."
+            f"No expression uses the {plural('parameter', len(unused))} {', '.join(unused)}."
         )
     return remarks
 
@@ -116,9 +118,8 @@ def without_sweep(config: Config) -> Config:
 
 def varied(config: Config, values: Mapping[trees.Path, Any]) -> Settings:
     """The settings at one combination of a sweep's axis values."""
-    return _checked(
-        pinned(trees.edited(config._tree | {"sweep": None}, values), "ensemble", values)
-    )
+    tree = trees.edited(config._tree | {"sweep": None}, values)
+    return _checked(pinned(tree, "ensemble", values))
 
 
 def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] | None) -> Config:
@@ -132,12 +133,13 @@ def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] 
     origin = replace(origin, overridden=(*origin.overridden, *changes))
     with origin.locating():
         changes = {key: with_files(value, Path(), key) for key, value in changes.items()}
-        tree, of_objects = with_arrays(overridden(tree, changes))
+        tree, qutip_dims = with_arrays(overridden(tree, changes))
         settings = _checked(tree)
-        for dims in set(of_objects) - {settings.dims}:
-            raise InputError(
-                f"is {list(settings.dims or ())}, but a QuTiP object has {[*dims]}.", ("dims",)
-            )
+        for dims in qutip_dims:
+            if dims != settings.dims:
+                raise InputError(
+                    f"is {list(settings.dims or ())}, but a QuTiP object has {[*dims]}.", ("dims",)
+                )
         return Config(settings, tree, origin)
 
 

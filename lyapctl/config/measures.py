@@ -11,14 +11,13 @@ from lyapctl.config.matrices import Operator
 from lyapctl.errors import InputError
 
 KINDS: dict[str, type["MeasureConfig"]] = {}
+_Levels = Annotated[int, *custom(fields.whole(2, caps.KET_DIMENSION), NUMBER_SCHEMA)]
 
 
 class MeasureConfig(Section):
     kind: str
     sites: Sites | None = None
-    levels: Annotated[int, *custom(fields.whole(2, caps.KET_DIMENSION), NUMBER_SCHEMA)] | None = (
-        None
-    )
+    levels: _Levels | None = None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -61,11 +60,9 @@ class Negativity(Bipartite):
     @model_validator(mode="before")
     @classmethod
     def _first_site_by_default(cls, given: Any) -> Any:
-        return (
-            given
-            if given.get("sites") is not None or given.get("cut") is not None
-            else given | {"cut": [0]}
-        )
+        if given.get("sites") is None and given.get("cut") is None:
+            return given | {"cut": [0]}
+        return given
 
 
 class GeneralizedConcurrence(MeasureConfig):

@@ -51,9 +51,8 @@ def overridden(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, A
 
 def pinned(tree: dict[str, Any], section: str, changes: Mapping[Path, Any]) -> dict[str, Any]:
     """Setting a key takes it off the axes. An ensemble with no axis left is no ensemble."""
-    if not isinstance(tree.get(section), dict) or not isinstance(
-        over := tree[section].get("over"), dict
-    ):
+    over = tree[section].get("over") if isinstance(tree.get(section), dict) else None
+    if not isinstance(over, dict):
         return tree
     free = {name: axis for name, axis in over.items() if trees.split_key(name) not in changes}
     if section == "ensemble" and over and not free:
@@ -70,18 +69,20 @@ def _stand_ins(tree: dict[str, Any], section: str) -> dict[str, Any]:
         parameters = read_parameters(tree.get("parameters"))
     with under(section):
         axes = _AXES[section].checked(tree[section], parameters).axes()
-    return {name: each[len(each) // 2 * (section == "ensemble")] for name, each in axes.items()}
+    if section == "ensemble":
+        return {name: values[len(values) // 2] for name, values in axes.items()}
+    return {name: values[0] for name, values in axes.items()}
 
 
 def _check_effect(tree: dict[str, Any], key: Path, place: Key, declared: set[str]) -> None:
     """A misspelt or unused key would otherwise change nothing, silently."""
     if key[0] not in Settings.model_fields:
         raise InputError(f"is not a known key. {Settings.advice_on(key[0], declared)}", place)
-    is_idle = key[0] == "parameters" and len(key) == 2 and not trees.mentions(tree, {key[1]})
-    if is_idle and key[1] not in declared:
+    is_unused = key[0] == "parameters" and len(key) == 2 and not trees.mentions(tree, {key[1]})
+    if is_unused and key[1] not in declared:
         advice = suggestion(key[1], declared, "Check its spelling.")
         raise InputError(f"is neither defined nor used in the config. {advice}", place)
-    if is_idle:
+    if is_unused:
         _log.warning("%s has no effect: no expression uses it.", ".".join(key))
     pulse = tree.get("pulse")
     if key[0] in _UNUSED_WITH_PULSE and isinstance(pulse, dict):

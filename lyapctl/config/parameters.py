@@ -16,7 +16,7 @@ Used = tuple[tuple[str, complex], ...]
 def used(parameters: Parameters, values: Iterable[object]) -> Used:
     """The parameters that these values mention. A sweep rebuilds only what they change."""
     names = set().union(*(names_in(value) for value in values if isinstance(value, str)))
-    return tuple(item for item in parameters.items() if item[0] in names)
+    return tuple((name, value) for name, value in parameters.items() if name in names)
 
 
 def read_parameters(given: Any) -> dict[str, complex]:

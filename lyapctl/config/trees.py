@@ -13,14 +13,15 @@ from lyapctl.errors import InputError, Key, quoted, under
 from lyapctl.expressions.tokens import names_in, normalise
 
 Path = tuple[str, ...]
+# The section, `over`, the axis's name, and perhaps one key of its range.
+_AXIS_KEY = re.compile(r"(sweep|ensemble)\.(over)\.(.*?)(?:(?<!refine)\.(start|stop|count|log))?")
 
 
 def split_key(dotted: str) -> Path:
     """`noise[0].t1` and `noise.0.t1` are the same. An axis's name keeps its own dots."""
-    if axis := re.fullmatch(
-        r"(sweep|ensemble)\.(over)\.(.*?)(?:(?<!refine)\.(start|stop|count|log))?", dotted
-    ):
-        return tuple(filter(None, axis.groups()))
+    axis = _AXIS_KEY.fullmatch(dotted)
+    if axis:
+        return tuple(part for part in axis.groups() if part)
     if dotted.startswith("parameters."):
         return "parameters", normalise(dotted.removeprefix("parameters."))
     return tuple(re.sub(r"\[([0-9]+)\]", r".\1", dotted.strip()).split("."))
@@ -31,8 +32,9 @@ def edited(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
     tree = _long_form(tree)
     for key in sorted(changes, key=len):
         tree = _long_form(_with_value(tree, key, changes[key]))
-        if key == ("measure", "kind") and (kind := KINDS.get(keyword(changes[key]))):
-            tree["measure"] = {k: v for k, v in tree["measure"].items() if k in kind.model_fields}
+        if key == ("measure", "kind") and keyword(changes[key]) in KINDS:
+            options = KINDS[keyword(changes[key])].model_fields
+            tree["measure"] = {k: v for k, v in tree["measure"].items() if k in options}
     return tree
 
 
@@ -44,12 +46,13 @@ def _long_form(tree: dict[str, Any]) -> dict[str, Any]:
     for key in ("noise", "max_modulus"):
         if isinstance(tree.get(key), dict):
             tree[key] = [tree[key]]
-    if isinstance(state := tree.get("initial_state"), list):
-        tree["initial_state"] = keyed_numbers(state)
-    if isinstance(parameters := tree.get("parameters"), dict):
+    if isinstance(tree.get("initial_state"), list):
+        tree["initial_state"] = keyed_numbers(tree["initial_state"])
+    parameters = tree.get("parameters")
+    if isinstance(parameters, dict):
         renamed = {normalise(name): value for name, value in parameters.items()}
         tree["parameters"] = renamed if len(renamed) == len(parameters) else parameters
-    if tree.get("kick", "") is None:
+    if "kick" in tree and tree["kick"] is None:
         tree["kick"] = "none"
     return tree
 
@@ -57,23 +60,30 @@ def _long_form(tree: dict[str, Any]) -> dict[str, Any]:
 def _with_value(tree: Any, key: Path, value: Any, parent: str = "") -> Any:
     if not key:
         return value
-    head, rest = key[0], key[1:]
-    number = re.fullmatch(f"{'u?' * (parent == 'controls')}([0-9]{{1,9}})", head)
+    head = key[0]
+    rest = key[1:]
+    index = _position(head, parent)
     if isinstance(tree, list | np.ndarray):
-        if not number or (index := int(number[1])) >= len(tree):
+        if index is None or index >= len(tree):
             raise InputError(f"is a list of {len(tree)}, and has no item {quoted(head)}.")
         items = list(tree)
         with under(index):
             items[index] = _with_value(items[index], rest, value)
         return items
     if not isinstance(tree, dict) or head == "file":
-        tree = [{}] if parent == "noise" and number else {}
-        if tree:
-            return _with_value(tree, key, value, parent)
-    if head.isdecimal() and number and head not in tree and int(head) < len(tree):
-        head = list(tree)[int(head)]  # a named control, by its position
+        if parent == "noise" and index is not None:
+            return _with_value([{}], key, value, parent)  # the first channel of a config with none
+        tree = {}
+    if head.isdecimal() and head not in tree and index is not None and index < len(tree):
+        head = list(tree)[index]  # a named control, by its position
     with under(head):
         return tree | {head: _with_value(tree.get(head), rest, value, head)}
+
+
+def _position(name: str, parent: str) -> int | None:
+    """The place in a list that this part of a key names. Unnamed controls are also u0, u1, ..."""
+    digits = name.removeprefix("u") if parent == "controls" else name
+    return int(digits) if re.fullmatch("[0-9]{1,9}", digits) else None
 
 
 def has_value(tree: Any, key: Path) -> bool:
