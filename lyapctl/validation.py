@@ -7,6 +7,7 @@ import numpy as np
 from lyapctl.config.loader import Config, as_stored, settings_of
 from lyapctl.config.model import Settings
 from lyapctl.dynamics.problem import Feedback
+from lyapctl.errors import plural
 from lyapctl.physics.parts import describe
 from lyapctl.physics.seeds import folded
 from lyapctl.physics.terms import ket_terms, operator_terms
@@ -17,16 +18,20 @@ from lyapctl.runs import notes
 from lyapctl.runs.preparation import header, prepare
 from lyapctl.sweeps.grid import Grid
 
+_EIGENVALUES_SHOWN = 6
+
 
 def validate(config: Config) -> tuple[str, list[str]]:
     """What the config describes, and any warnings."""
-    settings, experiment = settings_of(config), prepare(config)
-    warnings, controls = notes.warnings(config, experiment), experiment.template.system.controls
+    settings = settings_of(config)
+    experiment = prepare(config)
+    warnings = notes.warnings(config, experiment)
+    controls = experiment.template.system.controls
     bound = experiment.goal.bound[0]
     facts = [
         describe(experiment.space.dims),
         "a mixed state" if experiment.space.mixed else "a ket",
-        f"{controls} control{'s' * (controls > 1)}",
+        f"{controls} {plural('control', controls)}",
         f"{settings.measure.kind} with "
         + (f"bound {bound:.9g}" if not math.isnan(bound) else "no known bound"),
     ]
@@ -36,13 +41,9 @@ def validate(config: Config) -> tuple[str, list[str]]:
         grid.check()
         warnings += [f"Points with {label} will fail: {why}" for label, why in grid.trials() if why]
     ceiling = experiment.goal.measure.ceiling
+    sites = (f"{site}: {levels} levels" for site, levels in enumerate(experiment.space.dims))
     lines = [
-        (
-            "sites",
-            ", ".join(
-                f"{site}: {levels} levels" for site, levels in enumerate(experiment.space.dims)
-            ),
-        ),
+        ("sites", ", ".join(sites)),
         *_operators(settings, experiment),
         ("start", _start(settings, experiment)),
         ("measure", f"{measure_in_words(header(config, experiment))}; ceiling {ceiling:.9g}"),
@@ -52,15 +53,18 @@ def validate(config: Config) -> tuple[str, list[str]]:
 
 
 def _operators(settings: Settings, experiment: Experiment) -> list[tuple[str, str]]:
-    problem, dims = experiment.template, experiment.space.dims
+    problem = experiment.template
+    dims = experiment.space.dims
     drift, *controls = (
         operator_terms(each, dims) for each in problem.system.hamiltonians.matrices()
     )
-    lines, names = [("drift", drift)], settings.hamiltonians.control_names
+    lines = [("drift", drift)]
+    names = settings.hamiltonians.control_names
     ranges = zip(problem.limits.lower[0], problem.limits.upper[0], strict=True)
     for name, terms, (lower, upper) in zip(names, controls, ranges, strict=True):
-        limited = f"; from {lower:.6g} to {upper:.6g}" * bool(np.isfinite([lower, upper]).any())
-        lines.append((f"control {name}", terms + limited))
+        if np.isfinite(lower) or np.isfinite(upper):
+            terms += f"; from {lower:.6g} to {upper:.6g}"
+        lines.append((f"control {name}", terms))
     for disc, radius in zip(problem.limits.discs, problem.limits.radii[0], strict=True):
         lines.append(("modulus", f"of {', '.join(names[k] for k in disc)}, at most {radius:.6g}"))
     jumps = jump_operators(settings.noise or (), dims, settings.parameters, [])
@@ -68,28 +72,34 @@ def _operators(settings: Settings, experiment: Experiment) -> list[tuple[str, st
 
 
 def _start(settings: Settings, experiment: Experiment) -> str:
-    preparation, seed = experiment.preparation, folded(settings.seed)
-    own, other = preparation.draw(np.array([seed, seed ^ 1]))
-    drawn = f"; random, from seed {settings.seed}" * (not np.array_equal(own, other))
-    if (rank := np.count_nonzero(preparation.spectrum)) == 1:
-        return ket_terms(own[:, 0], experiment.space.dims) + drawn
-    spectrum = ", ".join(f"{each:.4g}" for each in preparation.spectrum[: min(rank, 6)])
-    return f"mixed, of rank {rank}, with eigenvalues {spectrum}{', …' * bool(rank > 6)}{drawn}"
+    preparation = experiment.preparation
+    seed = folded(settings.seed)
+    own, with_other_seed = preparation.draw(np.array([seed, seed ^ 1]))
+    rank = np.count_nonzero(preparation.spectrum)
+    if rank == 1:
+        text = ket_terms(own[:, 0], experiment.space.dims)
+    else:
+        shown = [f"{each:.4g}" for each in preparation.spectrum[: min(rank, _EIGENVALUES_SHOWN)]]
+        if rank > _EIGENVALUES_SHOWN:
+            shown.append("…")
+        text = f"mixed, of rank {rank}, with eigenvalues {', '.join(shown)}"
+    if not np.array_equal(own, with_other_seed):
+        text += f"; random, from seed {settings.seed}"
+    return text
 
 
 def _plan(experiment: Experiment) -> list[tuple[str, str]]:
-    drive, refinement = experiment.template.drive, experiment.refinement
-    slots = (
-        ""
-        if drive.edges is None
-        else f", in {len(drive.edges) - 1:,} slots of up to {np.diff(drive.edges).max():.6g}"
-    )
+    drive = experiment.template.drive
+    refinement = experiment.refinement
+    slots = ""
+    if drive.edges is not None:
+        slots = f", in {len(drive.edges) - 1:,} slots of up to {np.diff(drive.edges).max():.6g}"
     how = "a pulse, played as it is"
     if isinstance(drive, Feedback):
         how = f"feedback at {'a chosen' if drive.tuned else 'the given'} gain"
     if refinement:
         how = how if refinement.start is None else "the given pulse"
-        how += f", refined in up to {refinement.attempts} attempt{'s' * (refinement.attempts > 1)}"
+        how += f", refined in up to {refinement.attempts} {plural('attempt', refinement.attempts)}"
     lines = [("time", f"0 to {drive.horizon[0]:.6g}{slots}"), ("fields", how)]
     if experiment.ensemble:
         lines.append(

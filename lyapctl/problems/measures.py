@@ -49,7 +49,8 @@ def measure_of(config: kinds.MeasureConfig, space: Space, parameters: Used) -> M
 
 
 def _part(config: kinds.MeasureConfig, dims: Cut) -> Part:
-    sites, least = config.sites, 1 if isinstance(config, kinds.FisherInformation) else 2
+    sites = config.sites
+    least = 1 if isinstance(config, kinds.FisherInformation) else 2
     if sites is not None and not (
         least <= len(sites) == len(set(sites)) and max(sites) < len(dims)
     ):
@@ -145,20 +146,17 @@ def _within(operator: Matrix, part: Part) -> Matrix:
     block = operators.entries(arranged[::traced][:, ::traced])
     own = operators.from_entries(rows, *block)
     expected = operators.entries(operators.kron(own, operators.identity(traced)))
-    if (
-        abs(arranged - operators.from_entries(rows * traced, *expected)).max()
-        > 1e-12 * abs(operator).max()
-    ):
+    on_other_sites = arranged - operators.from_entries(rows * traced, *expected)
+    if abs(on_other_sites).max() > 1e-12 * abs(operator).max():
         raise InputError(f"must act only on the measured sites, {list(part.sites)}.")
     return own
 
 
 def need_kets(config: kinds.MeasureConfig, space: Space) -> Space:
     if space.mixed:
-        why = " The state of some sites alone is mixed." * bool(config.sites)
-        qubits = ", or the concurrence with levels: 2" * (
-            len(space.dims) == 2 and max(space.dims) > 2
-        )
+        why = " The state of some sites alone is mixed." if config.sites else ""
+        is_pair_of_qudits = len(space.dims) == 2 and max(space.dims) > 2
+        qubits = ", or the concurrence with levels: 2" if is_pair_of_qudits else ""
         raise InputError(
             f"{config.kind} does not measure the entanglement of mixed or noisy states of "
             f"{describe(space.dims)}: mixing alone would raise it.{why} Use negativity or "
@@ -178,7 +176,7 @@ def _side(config: kinds.Bipartite, part: Part) -> Cut:
             "together, use gme_concurrence, mean_linear_entropy or fisher_information."
         )
     cut = sites[:1] if config.cut is None else tuple(sorted(config.cut))
-    if not 0 < len(cut) == len(set(cut) & set(sites)) < len(sites):
+    if not cut or len(set(cut)) < len(cut) or not set(cut) < set(sites):
         known = list(sites) if part.traces else f"0 to {len(sites) - 1}"
         raise InputError(f"must list some, but not all, of sites {known}.", ("cut",))
     return tuple(map(sites.index, cut))

@@ -9,7 +9,7 @@ from lyapctl.config.hamiltonians import Operators
 from lyapctl.config.initial import GivenState, as_expression
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import Used, used
-from lyapctl.errors import InputError, under
+from lyapctl.errors import InputError, plural, under
 from lyapctl.expressions.expansion import tree_of
 from lyapctl.expressions.nodes import walk
 from lyapctl.expressions.registers import named_sites, spanned_sites
@@ -21,7 +21,8 @@ Dims = tuple[int, ...]
 def site_dimensions(settings: Settings) -> Dims:
     dims = settings.dims
     if dims is None:
-        keyed, state = settings.hamiltonians.operators, _state_or_size(settings)
+        keyed = settings.hamiltonians.operators
+        state = _state_or_size(settings)
         named = used(settings.parameters, (state, *(given for _, given in keyed)))
         dims = (2,) * _count_qubits(keyed, state, named)
     place = ("dims",) if settings.dims is not None else ("hamiltonians",)
@@ -46,46 +47,51 @@ def _state_or_size(settings: Settings) -> str | int:
 @lru_cache(maxsize=64)
 def _count_qubits(operators: Operators, state: str | int, named: Used) -> int:
     """The count that most operators and the state agree on; any other is then the misfit."""
-    parameters, votes, highest = dict(named), [], 1
+    parameters = dict(named)
+    votes = []
+    highest_site = 1
     for key, given in ((("initial_state",), state), *operators):
         if isinstance(given, str):
             with under(*key):
                 tree = tree_of(given, parameters)
             votes.append(spanned_sites(tree, parameters))
-            highest = max([highest, *named_sites(tree)])
+            highest_site = max([highest_site, *named_sites(tree)])
             continue
         size = given if isinstance(given, int) else given.size
-        if size & (size - 1) == 0:
+        if size.bit_count() <= 1:  # a power of two
             votes.append(size.bit_length() - 1)
         elif not isinstance(given, int):
             raise InputError(f"has {size} rows, which qubits cannot. Give dims, as in [3, 3].", key)
     counts = Counter(vote for vote in votes if vote > 1)
-    return counts.most_common(1)[0][0] if counts else highest + 1
+    return max(counts, key=counts.__getitem__, default=highest_site + 1)
 
 
 def guesses(settings: Settings, dims: Dims) -> list[str]:
     """What had to be assumed about the sites, where the config could well mean something else."""
     if settings.dims is not None:
         return []
-    given, state = [each for _, each in settings.hamiltonians.operators], _state_or_size(settings)
-    texts = [each for each in given if isinstance(each, str)]
-    trees = [tree_of(text, settings.parameters) for text in texts]
-    spanned = any(spanned_sites(tree, settings.parameters) > 1 for tree in trees)
-    named, size = set().union(*map(named_sites, trees)), math.prod(dims)
+    parameters = settings.parameters
+    given = [each for _, each in settings.hamiltonians.operators]
+    trees = [tree_of(each, parameters) for each in given if isinstance(each, str)]
+    if any(spanned_sites(tree, parameters) > 1 for tree in trees):
+        return []  # a Pauli string says what the sites are
     opening = f"There is no dims, so the system was read as {describe(dims)}"
-    if not (spanned or named):
-        told = isinstance(state, str) and spanned_sites(
-            tree_of(state, settings.parameters), settings.parameters
-        )
-        other = [2 ** (len(dims) // 2), size // 2 ** (len(dims) // 2)]
-        return [f"{opening}, from {size} rows. For other sites, give dims, as in {other}."] * (
-            size > 4 and not told
-        )
-    if not spanned and len(texts) == len(given) and (idle := sorted(set(range(len(dims))) - named)):
-        sites = f"site{'s' * (len(idle) > 1)} {', '.join(map(str, idle))}"
+    named = set().union(*map(named_sites, trees))
+    if not named:
+        state = _state_or_size(settings)
+        size = math.prod(dims)
+        if size <= 4 or (
+            isinstance(state, str) and spanned_sites(tree_of(state, parameters), parameters)
+        ):
+            return []
+        first = 2 ** (len(dims) // 2)
+        two_sites = [first, size // first]
+        return [f"{opening}, from {size} rows. For other sites, give dims, as in {two_sites}."]
+    untouched = sorted(set(range(len(dims))) - named)
+    if untouched and len(trees) == len(given):
+        sites = f"{plural('site', len(untouched))} {', '.join(map(str, untouched))}"
         return [f"{opening}, and no operator touches {sites}. Sites count from 0."]
-    kinds = {node.symbols[0] for tree in trees for node in walk(tree) if node.kind == "site"}
-    ladders = kinds & {"a", "adag"} and not (spanned or kinds & {"X", "Y", "Z"})
-    return [f"{opening}. For ladders of more levels, give dims, as in {[3] * len(dims)}."] * bool(
-        ladders
-    )
+    kinds = {node.name for tree in trees for node in walk(tree) if node.kind == "site"}
+    if kinds & {"a", "adag"} and not kinds & {"X", "Y", "Z"}:
+        return [f"{opening}. For ladders of more levels, give dims, as in {[3] * len(dims)}."]
+    return []

@@ -23,7 +23,11 @@ from lyapctl.physics.states import Preparation
 from lyapctl.problems.densities import checked_spectrum, nearest_state
 from lyapctl.problems.sites import Dims
 
-_NEGLIGIBLE = 1e-16  # a weight in a mixture
+_NEGLIGIBLE = 1e-16  # a weight in a mixture that is lost in rounding
+_DEGENERATE = 1e-10  # a gap, relative to the drift's norm, that an eigensolver cannot resolve
+_LEADING = 0.6  # of the largest amplitude; not 1, where rounding would choose between equals
+_NOTABLE_TAIL = 1e-4  # of a thermal state, which would show in a figure's fourth digit
+_NOTABLE_NORM_ERROR = 0.01  # more than amplitudes typed to two digits explain
 
 
 def preparation_of(settings: Settings, dims: Dims, system: System, notes: list[str]) -> Preparation:
@@ -54,12 +58,13 @@ def _written_ket(text: str, dims: Dims, parameters: Used) -> Preparation:
 @lru_cache(maxsize=8)
 def _ground(hamiltonians: OperatorStack) -> Complexes:
     (lowest, following), state = operators.lowest_pair(hamiltonians.matrices()[0])
-    if following - lowest <= 1e-10 * hamiltonians.norms[0, 0]:
+    if following - lowest <= _DEGENERATE * hamiltonians.norms[0, 0]:
         raise InputError(
             f"cannot be ground: the drift's lowest energy, {lowest:.6g}, is degenerate, so there "
             "is no one ground state. Write the ket out, or add a small field that picks one."
         )
-    leading = state[np.argmax(abs(state) > 0.6 * abs(state).max())]
+    # The phase is fixed by making the first large amplitude positive.
+    leading = state[np.argmax(abs(state) > _LEADING * abs(state).max())]
     return np.asarray(state * abs(leading) / leading)
 
 
@@ -85,10 +90,11 @@ def _product(
 
 
 def _thermal(occupation: float, site: int, levels: int, notes: list[str]) -> Complexes:
+    """The factor √ρ of a thermal state, in which p_n ∝ (n̄ / (1 + n̄))^n."""
     ratio = occupation / (1 + occupation)
     weights = ratio ** np.arange(levels)
     weights = weights[weights > _NEGLIGIBLE]
-    if ratio**levels > 1e-4:
+    if ratio**levels > _NOTABLE_TAIL:
         notes.append(
             f"Site {site}'s {levels} levels leave out {ratio**levels:.2g} of its thermal state, "
             "and the rest was rescaled. Give it more levels in dims."
@@ -100,11 +106,16 @@ def _thermal(occupation: float, site: int, levels: int, notes: list[str]) -> Com
 
 def _from_numbers(given: GivenState, dims: Dims, notes: list[str]) -> Preparation:
     if given.size != math.prod(dims):
-        what = "eigenvalues" if given.spectrum is not None else "amplitudes"
-        what = "rows" if given.density_matrix is not None else what
+        if given.density_matrix is not None:
+            what = "rows"
+        elif given.spectrum is not None:
+            what = "eigenvalues"
+        else:
+            what = "amplitudes"
         raise InputError(f"has {given.size} {what}; {describe(dims)} need {math.prod(dims)}.")
     if given.amplitudes is not None:
-        if abs((norm := np.linalg.norm(given.amplitudes)) - 1) > 0.01:
+        norm = np.linalg.norm(given.amplitudes)
+        if abs(norm - 1) > _NOTABLE_NORM_ERROR:
             notes.append(f"The initial amplitudes have norm {norm:.6g}, and were normalised.")
         return states.fixed_ket(_normalised(given.amplitudes))
     _check_mixed_size(given.size)

@@ -1,7 +1,16 @@
-"""The physical system that a config describes: its Hamiltonians and noise."""
+"""The physical system that a config describes: its Hamiltonians and noise.
+
+The state follows the Lindblad equation, with ħ = 1 and H = drift + Σ u_k(t) control_k:
+
+    dρ/dt = −i[H, ρ] + Σ (L ρ L† − ½{L†L, ρ}).
+
+A channel with a rate γ has L = √γ · operator. Times T1 and T2 give L = √(1/T1) a and
+L = √(2/T2 − 1/T1) n, so that the coherence of levels 0 and 1 decays as exp(−t/T2).
+"""
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,30 +28,36 @@ from lyapctl.physics.operators import Matrix, OperatorStack, dissipator, site_op
 from lyapctl.physics.parts import describe
 from lyapctl.problems.sites import Dims
 
-_ROUNDING, _SINGLE_PRECISION = 1e-13, 2e-6  # relative to a matrix's largest entry
-Noted = tuple[OperatorStack, tuple[str, ...]]
+# How far a matrix is from Hermitian, relative to its largest entry.
+_ROUNDING = 1e-13  # too little to mention
+_SINGLE_PRECISION = 2e-6  # what a few products in float32 leave; more is a mistake
+
+
+class _Built(NamedTuple):
+    operators: OperatorStack
+    notes: tuple[str, ...]
 
 
 def system_of(settings: Settings, dims: Dims, notes: list[str]) -> System:
-    keyed, noise = settings.hamiltonians.operators, None
-    hamiltonians, remarks = _stack(
-        keyed, dims, used(settings.parameters, (each for _, each in keyed))
-    )
-    notes += remarks
-    if settings.noise:
-        if (size := math.prod(dims)) > caps.NOISY_DIMENSION:
-            raise InputError(
-                f"is on {size:,} states; the limit is {caps.NOISY_DIMENSION}.", ("noise",)
-            )
-        named = used(settings.parameters, (channel.operator for channel in settings.noise))
-        noise, remarks = _dissipator(settings.noise, dims, named)
-        notes += remarks
-    return System(hamiltonians, noise)
+    keyed = settings.hamiltonians.operators
+    hamiltonians = _stack(keyed, dims, used(settings.parameters, (each for _, each in keyed)))
+    notes += hamiltonians.notes
+    if not settings.noise:
+        return System(hamiltonians.operators, None)
+    size = math.prod(dims)
+    if size > caps.NOISY_DIMENSION:
+        raise InputError(f"is on {size:,} states; the limit is {caps.NOISY_DIMENSION}.", ("noise",))
+    named = used(settings.parameters, (channel.operator for channel in settings.noise))
+    noise = _dissipator(settings.noise, dims, named)
+    notes += noise.notes
+    return System(hamiltonians.operators, noise.operators)
 
 
 @lru_cache(maxsize=8)
-def _stack(keyed: Operators, dims: Dims, parameters: Used) -> Noted:
-    matrices, notes, entries = [], [], 0
+def _stack(keyed: Operators, dims: Dims, parameters: Used) -> _Built:
+    matrices = []
+    notes = []
+    entries = 0
     for key, given in keyed:
         with under(*key):
             matrix, remarks = _hermitian(given, dims, used(dict(parameters), [given]))
@@ -53,7 +68,7 @@ def _stack(keyed: Operators, dims: Dims, parameters: Used) -> Noted:
                 raise InputError(
                     f"brings the total past the limit of {2 * caps.OPERATOR_ENTRIES:,} entries."
                 )
-    return OperatorStack.of(matrices), tuple(dict.fromkeys(notes))
+    return _Built(OperatorStack.of(matrices), tuple(dict.fromkeys(notes)))
 
 
 @lru_cache(maxsize=64)
@@ -62,14 +77,14 @@ def _hermitian(given: str | GivenMatrix, dims: Dims, parameters: Used) -> Evalua
 
 
 @lru_cache(maxsize=8)
-def _dissipator(channels: tuple[Noise, ...], dims: Dims, parameters: Used) -> Noted:
+def _dissipator(channels: tuple[Noise, ...], dims: Dims, parameters: Used) -> _Built:
     notes: list[str] = []
     jumps = jump_operators(channels, dims, dict(parameters), notes)
     if sum(np.count_nonzero(jump) ** 2 for jump in jumps) > caps.OPERATOR_ENTRIES:
         raise InputError(
             f"needs a dissipator past the limit of {caps.OPERATOR_ENTRIES:,} entries.", ("noise",)
         )
-    return OperatorStack.of([dissipator(jumps, math.prod(dims))]), tuple(notes)
+    return _Built(OperatorStack.of([dissipator(jumps, math.prod(dims))]), tuple(notes))
 
 
 def jump_operators(
@@ -78,7 +93,8 @@ def jump_operators(
     jumps = []
     for index, channel in enumerate(channels):
         if channel.operator is not None:
-            with under(*(key := ("noise", index, "operator"))):
+            key = ("noise", index, "operator")
+            with under(*key):
                 jump, remarks = build_operator(channel.operator, dims, parameters, hermitian=False)
             notes += [f"{dotted(key)}: {remark}" for remark in remarks]
             jumps.append(math.sqrt(channel.rate or 0) * jump)
@@ -87,12 +103,10 @@ def jump_operators(
             raise InputError(f"must be from 0 to {len(dims) - 1}.", ("noise", index, "site"))
         decay = 1 / channel.t1 if channel.t1 else 0
         dephasing = max(0, 2 / channel.t2 - decay) if channel.t2 else 0
-        rates = ("a", decay), ("n", dephasing)
-        jumps += [
-            math.sqrt(rate) * site_operator(name, channel.site, dims)
-            for name, rate in rates
-            if rate
-        ]
+        if decay:
+            jumps.append(math.sqrt(decay) * site_operator("a", channel.site, dims))
+        if dephasing:
+            jumps.append(math.sqrt(dephasing) * site_operator("n", channel.site, dims))
     return jumps
 
 
@@ -108,15 +122,20 @@ def build_operator(
         return Evaluated(matrix)
     part = hermitian_part(matrix, _SINGLE_PRECISION * abs(matrix).max())
     moved = abs(part - matrix).max()
-    remark = f"It was made exactly Hermitian, which moved an entry by {moved:.1e}."
-    return Evaluated(part, (remark,) * bool(moved > _ROUNDING * abs(matrix).max()))
+    if moved <= _ROUNDING * abs(matrix).max():
+        return Evaluated(part)
+    return Evaluated(
+        part, (f"It was made exactly Hermitian, which moved an entry by {moved:.1e}.",)
+    )
 
 
 def hermitian_part(matrix: Matrix, tolerance: float) -> Matrix:
     """Refuses a matrix that is further from Hermitian than its precision explains."""
     rows, columns, errors = operators.entries(matrix - operators.adjoint(matrix))
     if abs(errors).max(initial=0) > tolerance:
-        row, column = rows[abs(errors).argmax()], columns[abs(errors).argmax()]
+        worst = abs(errors).argmax()
+        row = rows[worst]
+        column = columns[worst]
         raise InputError(
             f"is not Hermitian: entry [{row}][{column}] is {matrix[row, column]:.15g}, "
             f"and [{column}][{row}] is {matrix[column, row]:.15g}."
