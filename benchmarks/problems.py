@@ -19,7 +19,7 @@ LABORATORY = {
     "spin_chain": 1 - 1e-6,
     "rydberg_pair": 1 - 1e-6,
     "rydberg_ghz": 16 - 1e-5,
-    "twisting": 34.87,
+    "twisting": 35.99999,
     "waveguide": 0.90,
     "cross_resonance": 0.995,
     "nmr": 0.9999,

@@ -1,131 +1,122 @@
-"""Tries several starts, on several cores, with the result that one core would give."""
+"""Multi-start GRAPE: climbs from one start after another, until one converges."""
 
-import math
 import threading
-from dataclasses import dataclass
-from itertools import count
+from collections.abc import Callable
+from dataclasses import replace
 
 from lyapctl.arrays import Reals
 from lyapctl.cores import one_blas_thread
-from lyapctl.design.refinement import Attempt, Refinement
-from lyapctl.design.search import Search, Told
-from lyapctl.design.starts import Starts
+from lyapctl.design.grape import Grape, ProgressCallback, fitted
+from lyapctl.design.in_order import InOrder
+from lyapctl.design.objective import Evaluation, Objective
+from lyapctl.design.refinement import Attempt, Refinement, best_of
+from lyapctl.design.starts import FeedbackStarts, Start
+from lyapctl.design.stopping import CRAWLING
+from lyapctl.design.variables import Variables
+from lyapctl.design.waveform import Waveform
 from lyapctl.dynamics.problem import Playback, Problem
 from lyapctl.dynamics.watch import Watch
 from lyapctl.progress import Report
 
-_HEAD_START = 0.05  # seconds; most easy problems are over before a second core could help
-_SLOW, _CRAWL = 1e-2, 1e-4  # shares of the gap: progress that ends an attempt, and the best one
 
-
-@dataclass(frozen=True)
 class Designer:
-    problem: Problem  # one point
-    refinement: Refinement
-    starts: Starts
-    watch: Watch
-    workers: int
+    """Designs pulses for a problem of one point."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        refinement: Refinement,
+        starts: FeedbackStarts,
+        watch: Watch,
+        threads: int,
+    ) -> None:
+        self.problem = problem
+        self.refinement = refinement
+        self.starts = starts
+        self.watch = watch
+        self._threads = threads
+        self._best_rank: tuple[bool, float] | None = None  # of the watch's best pulse
+        self._lock = threading.Lock()
 
     def attempts(self, edges: Reals, first: int = 0) -> list[Attempt]:
-        """In order, up to the first that converges. If none does, the best is taken further."""
-        return _Round(self, edges, first).run()
+        """Numbered from `first`, up to one that converges. If none does, the best climbs on."""
+        refinement = self.refinement
+        jobs = InOrder[Attempt](refinement.attempts, lambda attempt: attempt.climb.converged)
+        finished: dict[int, Attempt] = {}
+        resumable: dict[int, Grape] = {}  # only the best so far, since each holds a trajectory
+
+        def attempt(index: int) -> Attempt | None:
+            number = first + index
+            start = None if self.watch.cancelled else self._start(number, edges)
+            if start is None:
+                return None
+            grape = self._grape(start)
+            progress = self._progress(number, edges, lambda: jobs.is_wanted(index))
+            climb = grape.climb(refinement.stopping, progress)
+            with self._lock:
+                finished[number] = Attempt(number, climb, start.feedback, start.kicked)
+                if best_of([finished[each] for each in sorted(finished)]).number == number:
+                    resumable.clear()
+                    resumable[number] = grape
+            return finished[number]
+
+        self.watch.activity = self.watch.activity or Report("Finding a start")
+        tried = jobs.run(attempt, self._threads)
+        if not tried or self.watch.cancelled or not refinement.stopping.least_progress:
+            return tried
+        best = best_of(tried)
+        if best.climb.converged:
+            return tried
+        patient = replace(refinement.stopping, least_progress=CRAWLING)
+        with one_blas_thread():
+            climb = resumable[best.number].climb(patient, self._progress(best.number, edges))
+        return [best._replace(climb=climb) if each is best else each for each in tried]
 
     def continued(self, attempt: Attempt, pulse: Playback) -> Attempt:
         """The attempt, climbing on from another pulse."""
-        search = Search(self.problem, self.refinement, pulse)
-        search.match(pulse.amplitudes)
-        return attempt._replace(
-            climb=search.climb(self.teller(attempt.number, pulse.edges), *self.stops)
-        )
-
-    @property
-    def stops(self) -> tuple[float, float]:
-        """The gap that is enough, and the progress that is too slow."""
-        options, max_gap = self.refinement, self.problem.goal.max_gap[0]
-        if options.shortest:
-            return 0.9 * max_gap, _SLOW
-        if not options.thrifty:
-            return -math.inf, 0.0
-        return -math.inf if options.costs else 0.1 * max_gap, _SLOW
-
-    def teller(self, number: int, edges: Reals) -> Told:
-        options = self.refinement
-        activity = f"Refining at duration {edges[-1]:.5g}" if options.shortest else "Refining"
-        if options.attempts > 1:
-            activity += f", attempt {number % options.attempts + 1} of {options.attempts}"
-
-        def told(iterations: int, value: float, pulse: Playback) -> bool:
-            self.watch.best_pulse = pulse
-            self.watch.activity = Report(activity, iterations, 0, value)
-            return not self.watch.cancelled
-
-        return told
-
-
-def best_of(attempts: list[Attempt]) -> Attempt:
-    return max(attempts, key=lambda each: (each.climb.converged, each.climb.merit))
-
-
-class _Round:
-    def __init__(self, designer: Designer, edges: Reals, first: int) -> None:
-        self._designer, self._edges = designer, edges
-        self._numbers, self._last = count(first), first + designer.refinement.attempts - 1
-        self._done: dict[int, Attempt] = {}
-        self._leader: tuple[Attempt, Search] | None = None
-        self._error: Exception | None = None
-        self._lock = threading.Lock()
-
-    def run(self) -> list[Attempt]:
-        self._designer.watch.activity = self._designer.watch.activity or Report("Finding a start")
-        workers = min(self._designer.workers, self._designer.refinement.attempts)
-        helpers = [threading.Timer(_HEAD_START, self._work) for _ in range(workers - 1)]
+        progress = self._progress(attempt.number, pulse.edges)
         with one_blas_thread():
-            for helper in helpers:
-                helper.start()
-            self._work()
-            for helper in helpers:
-                helper.cancel()
-                helper.join()
-            if self._error:
-                raise self._error
-            self._polish()
-        return [self._done[number] for number in sorted(self._done) if number <= self._last]
+            climb = self._grape(Start(pulse)).climb(self.refinement.stopping, progress)
+        return attempt._replace(climb=climb)
 
-    def _work(self) -> None:
-        watch = self._designer.watch
-        try:
-            with one_blas_thread():
-                while (number := next(self._numbers)) <= self._last and not watch.cancelled:
-                    self._attempt(number)
-        except Exception as error:  # stop the other workers, and raise it in the caller's thread
-            self._error, self._last = error, -1
+    def _start(self, number: int, edges: Reals) -> Start | None:
+        given = self.refinement.start
+        if number == 0 and given is not None:
+            return Start(Playback(edges, given.amplitudes))
+        return self.starts.start(number, edges, self.watch)
 
-    def _attempt(self, number: int) -> None:
-        designer, options = self._designer, self._designer.refinement
-        fields, feedback, kicked = options.start.amplitudes if options.start else None, None, False
-        if number or fields is None:
-            feedback = designer.starts.feedback(number, self._edges)
-            fields, kicked = designer.starts.fields(feedback, designer.watch)
-        if fields is None:
-            return
-        search = Search(designer.problem, options, Playback(self._edges, fields))
-        if feedback is None:
-            search.match(fields)
-        tell, (enough, slowest) = designer.teller(number, self._edges), designer.stops
-        climb = search.climb(lambda *state: tell(*state) and number <= self._last, enough, slowest)
+    def _grape(self, start: Start) -> Grape:
+        fields = start.pulse.amplitudes
+        waveform = Waveform(self.refinement.shaping, start.pulse.edges)
+        variables = Variables(waveform, self.problem, fields)
+        # A given pulse is wanted as it is, so the filter is undone. Feedback is only a guess.
+        point = variables.near(fields) if start.feedback else fitted(variables, fields)
+        objective = Objective(self.problem, variables, self.refinement.costs)
+        return Grape(objective, point, self.refinement.max_iterations)
+
+    def _progress(
+        self, number: int, edges: Reals, is_wanted: Callable[[], bool] = lambda: True
+    ) -> ProgressCallback:
+        attempts = self.refinement.attempts
+        activity = "Refining"
+        if self.refinement.shortest:
+            activity += f" at duration {edges[-1]:.5g}"
+        if attempts > 1:
+            activity += f", attempt {number % attempts + 1} of {attempts}"
+
+        def progress(iterations: int, best: Evaluation) -> bool:
+            self._offer(best, edges)
+            self.watch.activity = Report(activity, iterations, value=best.value)
+            return is_wanted() and not self.watch.cancelled
+
+        return progress
+
+    def _offer(self, found: Evaluation, edges: Reals) -> None:
+        """Keep the best pulse of all in the watch, for whoever must save it in a hurry."""
+        converged = bool(self.problem.goal.is_reached(found.value)[0])
+        score = -float(edges[-1]) if converged and self.refinement.shortest else found.merit
+        rank = converged, score
         with self._lock:
-            self._done[number] = attempt = Attempt(number, climb, feedback, kicked)
-            if climb.converged:
-                self._last = min(self._last, number)
-            if best_of([self._done[each] for each in sorted(self._done)]) is attempt:
-                self._leader = attempt, search
-
-    def _polish(self) -> None:
-        designer = self._designer
-        enough, slowest = designer.stops
-        if not (self._leader and slowest) or designer.watch.cancelled:
-            return
-        attempt, search = self._leader
-        if not attempt.climb.converged:
-            climb = search.climb(designer.teller(attempt.number, self._edges), enough, _CRAWL)
-            self._done[attempt.number] = attempt._replace(climb=climb)
+            if self._best_rank is None or rank > self._best_rank:
+                self._best_rank = rank
+                self.watch.best_pulse = Playback(edges, found.fields)

@@ -1,48 +1,56 @@
-"""What a pulse pays for, in units of the measure. Each cost gives its value and its gradient."""
+"""The costs c_i that a pulse pays, in units of the measure. The objective subtracts Σ w_i c_i."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lyapctl.arrays import Reals
-from lyapctl.measures.base import Measure
 
 
-@dataclass(frozen=True)
-class Cost:
-    """On the fields, or on the populations along the way. Its methods leave the weight out."""
+class Charge(NamedTuple):
+    """A cost before its weight, and its gradient in the fields."""
+
+    amount: float
+    gradient: Reals
+
+
+@dataclass(frozen=True, eq=False)
+class FieldCost(ABC):
+    """A cost that depends on the fields alone."""
 
     weight: float
 
-    def of(self, fields: Reals, durations: Reals) -> tuple[float, Reals]:
-        """The cost of (slots, controls) fields, and its gradient in them."""
-        return 0.0, np.zeros_like(fields)
-
-    def tolls(self, measure: Measure) -> Reals | None:
-        """The price of each basis state's time-averaged population.
-
-        That cost is linear, so this is its derivative; the scorer carries it back to the fields.
-        """
-        return None
+    @abstractmethod
+    def of(self, fields: Reals, durations: Reals) -> Charge:
+        """For (slots, controls) fields, and each slot's length."""
 
 
-class Energy(Cost):
+class Energy(FieldCost):
     """∫ Σ u_k² dt."""
 
-    def of(self, fields: Reals, durations: Reals) -> tuple[float, Reals]:
-        return float(durations @ (fields**2).sum(axis=1)), 2 * durations[:, None] * fields
+    def of(self, fields: Reals, durations: Reals) -> Charge:
+        return Charge(float(durations @ (fields**2).sum(axis=1)), 2 * durations[:, None] * fields)
 
 
-class Roughness(Cost):
+class Roughness(FieldCost):
     """The summed squares of the jumps between slots."""
 
-    def of(self, fields: Reals, durations: Reals) -> tuple[float, Reals]:
+    def of(self, fields: Reals, durations: Reals) -> Charge:
         jumps = np.diff(fields, axis=0)
-        return float((jumps**2).sum()), -2 * np.diff(jumps, axis=0, prepend=0, append=0)
+        return Charge(float((jumps**2).sum()), -2 * np.diff(jumps, axis=0, prepend=0, append=0))
 
 
-class Leakage(Cost):
-    """The time-averaged population outside the levels that the measure reads."""
+@dataclass(frozen=True, eq=False)
+class RunningCost:
+    """The time-averaged population of some basis states, such as those that count as leakage.
 
-    def tolls(self, measure: Measure) -> Reals | None:
-        return measure.leaked
+    It depends on the whole trajectory, so the propagator's backward pass gives its gradient.
+    """
+
+    weight: float
+    counted: Reals  # 1 for each basis state that counts, and 0 for the others
+
+
+Cost = FieldCost | RunningCost

@@ -8,19 +8,24 @@ from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 
+# On the first guess, in turn. They span a factor of 250, and the guess is seldom further out.
 _FACTORS = (1, 1 / 5, 10, 1 / 25)
 _CLEARLY = 1e-3  # a share of the gap; so that rounding never picks between equal results
 
 
 def with_tuned_gain(problem: Problem, feedback: Feedback, watch: Watch) -> Problem:
     """Each point takes the first gain that converges, or else the one that gets furthest."""
-    points, goal = len(problem.initial), problem.goal
-    factors, gaps = np.ones(points), np.full(points, np.inf)
+    goal = problem.goal
+    points = len(problem.initial)
+    best_factors = np.ones(points)
+    best_values = np.full(points, -np.inf)
     for factor in _FACTORS:
         trial = problem.sampled(2).driven_by(replace(feedback, gain=factor * feedback.gain))
-        found = goal.target - solve(trial, watch).objective[:, -1]
-        better = (gaps > goal.max_gap) & (found < (1 - _CLEARLY) * gaps)
-        factors[better], gaps[better] = factor, found[better]
-        if (gaps <= goal.max_gap).all():
+        values = solve(trial, watch).objective[:, -1]
+        clearly_better = goal.target - values < (1 - _CLEARLY) * (goal.target - best_values)
+        replaced = clearly_better & ~goal.is_reached(best_values)
+        best_factors[replaced] = factor
+        best_values[replaced] = values[replaced]
+        if goal.is_reached(best_values).all():
             break
-    return problem.driven_by(replace(feedback, gain=factors[:, None] * feedback.gain))
+    return problem.driven_by(replace(feedback, gain=best_factors[:, None] * feedback.gain))

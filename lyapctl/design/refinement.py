@@ -4,33 +4,26 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lyapctl.design.costs import Cost
-from lyapctl.design.shapes import Shape
+from lyapctl.design.grape import Climb
+from lyapctl.design.stopping import StoppingRule
+from lyapctl.design.waveform import Shaping
 from lyapctl.dynamics.problem import Feedback, Playback
 
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    shapes: tuple[Shape, ...]
+    shaping: Shaping
     costs: tuple[Cost, ...]
+    stopping: StoppingRule
     max_iterations: int  # of each attempt
     attempts: int
-    start: Playback | None  # for the first attempt, in place of feedback's
+    start: Playback | None  # for the first attempt, in place of feedback's pulse
     shortest: bool
-    thrifty: bool  # stop well inside max_gap, or when progress is slow; else go on to rounding
-
-
-class Climb(NamedTuple):
-    """The best pulse that one attempt met, by the exact measure less the costs."""
-
-    pulse: Playback
-    value: float
-    merit: float
-    converged: bool
-    exhausted: bool  # whether the iteration limit is what ended it
-    history: list[float]  # the measure at the start, and after each iteration
 
 
 class Attempt(NamedTuple):
+    """One start, and the climb from it."""
+
     number: int  # from 0
     climb: Climb
     feedback: Feedback | None  # that it started from
@@ -43,3 +36,8 @@ class Refined:
     tried: list[Attempt]
     interrupted: bool
     unbounded: bool = False  # whether a search for the shortest pulse found no floor
+
+
+def best_of(attempts: list[Attempt]) -> Attempt:
+    """One that converged comes before any that did not, and the first wins a tie."""
+    return max(attempts, key=lambda each: (each.climb.converged, each.climb.merit))

@@ -1,58 +1,70 @@
-"""Where each attempt at a pulse starts: the config's own feedback first, and then variations."""
+"""Starts for GRAPE from Lyapunov feedback: the config's own first, and then variations on it."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from lyapctl.arrays import Reals
-from lyapctl.dynamics.problem import Feedback, Problem
+from lyapctl.dynamics.problem import Feedback, Playback, Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 from lyapctl.physics.seeds import attempt_seed
 
-# Gentle feedback leads to the same few traps whatever its bias, so the gain varies too.
-_GAINS = (1, 5, 0.2, 25)
-_GENTLE_TURN = 0.5  # radians in a slot
+# Factors on the gain, for each attempt in turn. Gentle feedback leads to the same few traps
+# whatever its bias, so the gain must vary too.
+_GAIN_FACTORS = (1, 5, 0.2, 25)
+# In radians a slot. Feedback that overshoots would start the search at vast fields, which are slow
+# to propagate, so at a chosen gain it stays this close to its bias.
+_GENTLE_TURN = 0.5
+
+
+class Start(NamedTuple):
+    pulse: Playback
+    feedback: Feedback | None = None  # that played it
+    kicked: bool = False
 
 
 @dataclass(frozen=True)
-class Starts:
+class FeedbackStarts:
     """Feedback runs on the nominal system, even when the pulse is for an ensemble."""
 
     problem: Problem
-    own: Feedback  # these two are yet to be drawn
-    varied: Feedback
+    own: Feedback  # for attempt 0; its bias and kick are yet to be drawn
+    varied: Feedback  # the same for later attempts
     seed: int
 
-    def feedback(self, number: int, edges: Reals) -> Feedback:
-        """Of one attempt, on slots that may be for a shorter pulse."""
-        drive = self.varied if number else self.own
-        speed = drive.horizon[0] / edges[-1]
-        drive = replace(
-            drive,
+    def start(self, number: int, edges: Reals, watch: Watch) -> Start | None:
+        """The fields that an attempt's feedback plays, or None if its solver gives up."""
+        feedback = self._feedback(number, edges)
+        problem = self.problem.sampled(2).driven_by(feedback)
+        if feedback.tuned:
+            problem = _with_gentle_limits(problem, feedback.bias, edges[1])
+        solution = solve(problem, watch)
+        if solution.amplitudes is None or np.isnan(solution.entanglement[0, -1]):
+            return None
+        kicked = bool(solution.totals.kicked[0])
+        return Start(Playback(edges, solution.amplitudes[0]), feedback, kicked)
+
+    def _feedback(self, number: int, edges: Reals) -> Feedback:
+        """The slots may be those of a shorter pulse, and the feedback is then faster to match."""
+        feedback = self.own if number == 0 else self.varied
+        speed = feedback.horizon[0] / edges[-1]
+        feedback = replace(
+            feedback,
             edges=edges,
             horizon=edges[-1:],
-            gain=drive.gain * _GAINS[number % len(_GAINS)] * speed,
-            kick=drive.kick * speed,
-            kick_time=drive.kick_time / speed,
+            gain=feedback.gain * _GAIN_FACTORS[number % len(_GAIN_FACTORS)] * speed,
+            kick=feedback.kick * speed,
+            kick_time=feedback.kick_time / speed,
         )
-        return drive.drawn(attempt_seed(self.seed, number))
-
-    def fields(self, feedback: Feedback, watch: Watch) -> tuple[Reals | None, bool]:
-        """What the feedback plays, or None if its solver gives up; and whether it was kicked."""
-        problem = self.problem.sampled(2).driven_by(feedback)
-        solution = solve(_gentle(problem, feedback) if feedback.tuned else problem, watch)
-        assert solution.amplitudes is not None
-        whole = not np.isnan(solution.entanglement[0, -1])
-        return solution.amplitudes[0] if whole else None, bool(solution.totals.kicked[0])
+        return feedback.drawn(attempt_seed(self.seed, number))
 
 
-def _gentle(problem: Problem, feedback: Feedback) -> Problem:
-    """Feedback that overshoots would start the search at vast fields, which are slow to play."""
-    assert feedback.edges is not None
-    limits, turns = problem.limits, problem.system.hamiltonians.spreads[:, 1:] * feedback.edges[1]
-    room = _GENTLE_TURN / np.where(turns > 0, turns, np.inf)
-    lower, upper = (
-        np.clip(feedback.bias + side, limits.lower, limits.upper) for side in (-room, room)
-    )
+def _with_gentle_limits(problem: Problem, bias: Reals, slot: float) -> Problem:
+    limits = problem.limits
+    turn_per_field = problem.system.hamiltonians.spreads[:, 1:] * slot
+    room = _GENTLE_TURN / np.where(turn_per_field > 0, turn_per_field, np.inf)
+    lower = np.clip(bias - room, limits.lower, limits.upper)
+    upper = np.clip(bias + room, limits.lower, limits.upper)
     return replace(problem, limits=replace(limits, lower=lower, upper=upper))

@@ -2,43 +2,20 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from lyapctl import caps
-from lyapctl.arrays import Complexes, Integers
+from lyapctl.arrays import Integers
 from lyapctl.batching import joined, structure
 from lyapctl.design.refinement import Refinement
 from lyapctl.dynamics.frame import is_diagonal
-from lyapctl.dynamics.problem import Feedback, Goal, Problem, System
+from lyapctl.dynamics.problem import Feedback, Goal, Problem
 from lyapctl.errors import InputError
 from lyapctl.measures.base import Space
 from lyapctl.physics.states import Preparation
+from lyapctl.problems.models import Ensemble, drawn
 from lyapctl.problems.tuning import Scales
-
-
-class Member(NamedTuple):
-    label: str
-    weight: float
-    system: System
-    preparation: Preparation
-
-
-@dataclass(frozen=True, eq=False)
-class Ensemble:
-    """Its state is the members' factors side by side, each times the root of its weight."""
-
-    members: tuple[Member, ...]
-    goal: Goal  # for that mixture
-
-    def of(self, nominal: Problem, seeds: Integers) -> Problem:
-        columns = self.goal.measure.space.columns // len(self.members)
-        factors = [
-            np.sqrt(each.weight) * drawn(each.preparation, seeds, columns) for each in self.members
-        ]
-        systems = tuple(member.system for member in self.members)
-        return replace(nominal, goal=self.goal, members=systems, initial=np.concatenate(factors, 2))
 
 
 @dataclass(frozen=True)
@@ -114,11 +91,3 @@ def batch(experiments: Sequence[Experiment], seeds: Sequence[Integers]) -> Probl
     if isinstance(problem.drive, Feedback):
         problem = problem.driven_by(problem.drive.drawn(np.concatenate(seeds)))
     return replace(problem, initial=np.concatenate(factors))
-
-
-def drawn(preparation: Preparation, seeds: Integers, columns: int) -> Complexes:
-    """Initial factors with this many columns. Those that are added or dropped are zero."""
-    draws = preparation.draw(seeds)[:, :, :columns]
-    factors = np.zeros((*draws.shape[:2], columns), complex)
-    factors[:, :, : draws.shape[2]] = draws
-    return factors

@@ -12,48 +12,64 @@ _INSIDE = 1 - 2**-49  # so that rounding never carries a modulus past its limit
 
 
 def limits_of(settings: Settings) -> Limits:
-    upper = per_control(settings, "max_amplitude", settings.max_amplitude, np.inf)
-    lower = -upper
-    if settings.min_amplitude is not None:
-        lower = per_control(settings, "min_amplitude", settings.min_amplitude, 0.0)
-    elif (upper < 1 / caps.MAGNITUDE).any():
-        raise InputError(
-            "must be a positive number, unless min_amplitude is given.", ("max_amplitude",)
-        )
-    names, groups = settings.hamiltonians.control_names, settings.max_modulus or ()
-    for k in np.flatnonzero(lower > upper)[:1]:
-        raise InputError(f"is above max_amplitude for {names[k]}.", ("min_amplitude",))
+    lower, upper = _ranges(settings)
+    groups = settings.max_modulus or ()
     discs: list[tuple[int, ...]] = []
     for index, group in enumerate(groups):
         with under("max_modulus", index, "controls"):
-            discs.append(disc := _members(group, names, discs))
+            disc = _members(group, settings.hamiltonians.control_names, discs)
             if (lower[0, disc] > 0).any() or (upper[0, disc] < 0).any():
                 raise InputError("must each be able to be 0, which the amplitude limits forbid.")
-        lower[0, disc], upper[0, disc] = np.clip(
-            [lower[0, disc], upper[0, disc]], -group.limit, group.limit
-        )
-    return Limits(lower, upper, tuple(discs), np.array([[_INSIDE * each.limit for each in groups]]))
+        discs.append(disc)
+        lower[0, disc] = np.maximum(lower[0, disc], -group.limit)
+        upper[0, disc] = np.minimum(upper[0, disc], group.limit)
+    radii = np.array([[_INSIDE * group.limit for group in groups]])
+    return Limits(lower, upper, tuple(discs), radii)
+
+
+def _ranges(settings: Settings) -> tuple[Reals, Reals]:
+    """The least and the greatest value of each field."""
+    upper = per_control(settings, "max_amplitude", settings.max_amplitude, np.inf)
+    if settings.min_amplitude is None:
+        if (upper < 1 / caps.MAGNITUDE).any():
+            raise InputError(
+                "must be a positive number, unless min_amplitude is given.", ("max_amplitude",)
+            )
+        return -upper, upper
+    lower = per_control(settings, "min_amplitude", settings.min_amplitude, 0.0)
+    for name, least, greatest in zip(
+        settings.hamiltonians.control_names, lower[0], upper[0], strict=True
+    ):
+        if least > greatest:
+            raise InputError(f"is above max_amplitude for {name}.", ("min_amplitude",))
+    return lower, upper
 
 
 def _members(
     group: Modulus, names: tuple[str, ...], taken: list[tuple[int, ...]]
 ) -> tuple[int, ...]:
-    """Controls are given by name or, failing that, by position."""
-    places = {str(k): k for k in range(len(names))} | {name: k for k, name in enumerate(names)}
-    for name in group.controls:
-        if name not in places:
-            raise InputError(f"has {quoted(name)}, which is no control. {suggestion(name, names)}")
-    disc = tuple(places[name] for name in group.controls)
+    disc = tuple(position_of(name, names) for name in group.controls)
     if not disc or len(set(disc).difference(*taken)) < len(disc):
         raise InputError("must list some controls, and none that max_modulus has listed already.")
     return disc
 
 
+def position_of(control: str, names: tuple[str, ...]) -> int:
+    """A control is given by its name or, failing that, by its position."""
+    if control in names:
+        return names.index(control)
+    if control in map(str, range(len(names))):
+        return int(control)
+    raise InputError(f"has {quoted(control)}, which is no control. {suggestion(control, names)}")
+
+
 def per_control(settings: Settings, key: str, given: object, default: float) -> Reals:
-    """A key's value as a (1, m) array."""
+    """A key's value as a (1, m) array. A word such as `auto`, or no value, gives the default."""
     controls = len(settings.hamiltonians.control_names)
+    if isinstance(given, float):
+        return np.full((1, controls), given)
     if not isinstance(given, tuple):
-        return np.full((1, controls), given if isinstance(given, float) else default)
+        return np.full((1, controls), default)
     if len(given) != controls:
         raise InputError(f"has {len(given)} numbers, but there are {controls} controls.", (key,))
     return np.array([given])

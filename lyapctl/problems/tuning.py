@@ -1,11 +1,14 @@
 """The scales of a problem, and the gain, bias, kick and slots that follow from them.
 
-Each is a ratio of the problem's own rates, so the units of time and of each field do not matter.
+With s(H) the standard deviation of an operator's eigenvalues, the drift acts at the rate
+ω = s(H₀)/√(sites − 1) for each bond, and a field of 1/s(H_k) acts at the rate 1. Every choice is
+a ratio of such rates, so the units of time and of each field do not matter.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +18,31 @@ from lyapctl.measures.base import Measure
 from lyapctl.physics import operators
 from lyapctl.physics.operators import OperatorStack
 
+# Feedback acts a few times faster than the drift, so that it catches each signal as it passes.
+_FASTER_THAN_DRIFT = 5
+# Its rate times the horizon. Closing a gap to 1e-6 takes about 14 time constants, and far more than
+# the second makes the equation stiff for no gain.
+_FEWEST_TIME_CONSTANTS = 20
+_MOST_TIME_CONSTANTS = 5000
+_STABLE_STEP = 0.25  # its rate times the slot; held feedback overshoots from about twice this
+
 _KICK_ANGLE = 0.3  # the most that kick amplitude × duration may be; it turns the state by half that
 _KICK_SHARE = 1 / 20  # the most of the horizon that the kick may take
-_FEWEST_SLOTS, _MOST_SLOTS = 40, 1000
+
+_RADIANS_PER_SLOT = 0.7  # of a driven transition: nine slots to a cycle lose 2% of a resonant drive
+# Fewer slots than the first save no time. More than the second are rarely needed, and are slow.
+_FEWEST_SLOTS = 40
+_MOST_SLOTS = 1000
+
+
+class BiasRange(NamedTuple):
+    middle: Reals  # (1, m)
+    half_width: Reals
+
+
+class Kick(NamedTuple):
+    amplitudes: Reals  # (1, m)
+    duration: float
 
 
 @dataclass(frozen=True)
@@ -29,9 +54,12 @@ class Scales:
 
     @cached_property
     def rate(self) -> float:
-        """The drift's, for each bond."""
-        spread = self.hamiltonians.spreads[0, 0] / math.sqrt(len(self.measure.space.dims) - 1)
-        return float(spread or 1 / (_KICK_SHARE * self.horizon))
+        """ω. With no drift, the kick's time sets it."""
+        bonds = len(self.measure.space.dims) - 1
+        spread = self.hamiltonians.spreads[0, 0]
+        if spread == 0:
+            return 1 / (_KICK_SHARE * self.horizon)
+        return float(spread / math.sqrt(bonds))
 
     @cached_property
     def unit_fields(self) -> Reals:
@@ -39,43 +67,49 @@ class Scales:
         spreads = self.hamiltonians.spreads[:, 1:]
         return np.asarray(np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > 0))
 
-    def gain(self, slot: float | None) -> Reals:
-        """Feedback that acts a few times faster than the drift, but not so fast as to overshoot."""
-        pace = np.clip(5 * self.rate, 20 / self.horizon, 5000 / self.horizon)
-        return np.asarray(min(pace, 0.25 / slot if slot else np.inf) * self.unit_gains)
-
     @property
     def unit_gains(self) -> Reals:
         """Those at which feedback acts at a rate of about 1."""
         return self.unit_fields**2 / self.measure.unit
 
-    def bias(self) -> tuple[Reals, Reals]:
-        """The middle and the half-width of the range that a bias is drawn from."""
+    def gain(self, slot: float | None) -> Reals:
+        rate = np.clip(
+            _FASTER_THAN_DRIFT * self.rate,
+            _FEWEST_TIME_CONSTANTS / self.horizon,
+            _MOST_TIME_CONSTANTS / self.horizon,
+        )
+        if slot is not None:
+            rate = min(rate, _STABLE_STEP / slot)
+        return np.asarray(rate * self.unit_gains)
+
+    def bias(self) -> BiasRange:
+        """As strong as the drift, but leaving feedback half of each range and ⅔ of each modulus."""
         limits = self.limits
         half = np.minimum(self.rate * self.unit_fields, (limits.upper - limits.lower) / 4)
         for disc, radius in zip(limits.discs, limits.radii[0], strict=True):
             half[0, disc] = np.minimum(half[0, disc], radius / (3 * math.sqrt(len(disc))))
-        return np.clip(0, limits.lower + 2 * half, limits.upper - 2 * half), half
+        return BiasRange(np.clip(0, limits.lower + 2 * half, limits.upper - 2 * half), half)
 
-    def kick(self, slot: float | None) -> tuple[Reals, float]:
-        """Its amplitudes, and how long it lasts."""
-        time = max(min(1 / self.rate, _KICK_SHARE * self.horizon), min(slot or 0, self.horizon))
-        return self.unit_fields * _KICK_ANGLE / time, time
+    def kick(self, slot: float | None) -> Kick:
+        duration = min(1 / self.rate, _KICK_SHARE * self.horizon)
+        if slot is not None:  # it must last for a whole slot
+            duration = max(duration, min(slot, self.horizon))
+        return Kick(self.unit_fields * _KICK_ANGLE / duration, duration)
 
     def slots(self) -> int:
-        """Enough to follow the transitions that are driven, and to steer every amplitude."""
-        wanted = self._transition_rate() * self.horizon / 0.7
-        freedom = 2 * self.measure.space.dimension / (len(self.hamiltonians) - 1)
-        count = min(max(wanted, freedom, _FEWEST_SLOTS), _MOST_SLOTS)
+        """Enough to follow the driven transitions, and to steer every amplitude. In whole tens."""
+        to_follow = self.transition_rates.max() * self.horizon / _RADIANS_PER_SLOT
+        controls = len(self.hamiltonians) - 1
+        to_steer = 2 * self.measure.space.dimension / controls  # an amplitude is two numbers
+        count = min(max(to_follow, to_steer, _FEWEST_SLOTS), _MOST_SLOTS)
         return 10 * math.ceil(count / 10 - 1e-6)
 
-    def _transition_rate(self) -> float:
-        """The root-mean-square frequency of the drift's transitions, for the fastest control."""
+    @cached_property
+    def transition_rates(self) -> Reals:
+        """The root-mean-square frequency of the transitions that each control drives.
+
+        That is ‖[H₀, H_k]‖/(s(H_k) √d), in the Frobenius norm.
+        """
         drift, *controls = self.hamiltonians.matrices()
-        rates = [
-            operators.frobenius(drift @ control - control @ drift)
-            * unit
-            / math.sqrt(drift.shape[0])
-            for control, unit in zip(controls, self.unit_fields[0], strict=True)
-        ]
-        return float(max(rates))
+        commutators = [operators.frobenius(drift @ each - each @ drift) for each in controls]
+        return np.asarray(np.array(commutators) * self.unit_fields[0] / math.sqrt(drift.shape[0]))

@@ -24,13 +24,12 @@ from lyapctl.storage.runs import StoredRun, hamiltonian_datasets
 def compute(config: Config, experiment: Experiment, watch: Watch) -> tuple[StoredRun, bool]:
     seeds = np.array([folded(settings_of(config).seed)])
     outcome = execute([experiment], [seeds], watch, available_cores())
-    problem, solution, leakage = outcome.problem, outcome.solution, outcome.leakage
-    described, verdict, drive, pulse = (
-        header(config, experiment),
-        Verdict(outcome),
-        problem.drive,
-        None,
-    )
+    problem = outcome.problem
+    solution = outcome.solution
+    described = header(config, experiment)
+    verdict = Verdict(outcome)
+    drive = problem.drive
+    pulse = None
     if drive.edges is not None and solution.amplitudes is not None:
         pulse = Pulse(drive.edges, solution.amplitudes[0], described.control_names)
     figures = {name: float(values[0]) for name, values in outcome.figures.items()}
@@ -48,7 +47,7 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> tuple[Store
         objective=solution.objective[0],
         final_steered_state=solution.final_steered_state[0],
         bias=drive.bias[0] if isinstance(drive, Feedback) else np.zeros(problem.system.controls),
-        leakage=None if leakage is None else leakage[0],
+        leakage=None if outcome.leakage is None else outcome.leakage[0],
         pulse=pulse,
         hamiltonians=hamiltonian_datasets(problem.system.hamiltonians),
         figures=figures | {"interrupted": float(outcome.interrupted)},
@@ -61,7 +60,8 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> tuple[Store
 
 def _details(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
     details: dict[str, Any] = {name: values[0] for name, values in outcome.chosen.items()}
-    if outcome.refined and (kept := outcome.attempt):
+    kept = outcome.attempt
+    if outcome.refined and kept:
         attempts = [kept if each.number == kept.number else each for each in outcome.refined.tried]
         histories = [each.climb.history for each in attempts]
         details["refinement/entanglement"] = np.concatenate(histories)

@@ -7,18 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from lyapctl.arrays import Integers, Reals
-from lyapctl.design.attempts import Designer, best_of
+from lyapctl.design.attempts import Designer
 from lyapctl.design.gains import with_tuned_gain
-from lyapctl.design.refinement import Attempt, Refined, Refinement
+from lyapctl.design.refinement import Attempt, Refined, Refinement, best_of
 from lyapctl.design.shortest import shortest
-from lyapctl.design.starts import Starts
+from lyapctl.design.starts import FeedbackStarts
 from lyapctl.dynamics.playback import measured
 from lyapctl.dynamics.problem import Feedback, Playback, Problem
 from lyapctl.dynamics.solution import Solution
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
-from lyapctl.problems.drives import varied_feedback
 from lyapctl.problems.experiment import Experiment, batch
+from lyapctl.problems.feedback import varied_feedback
 
 
 @dataclass(frozen=True)
@@ -53,19 +53,20 @@ class Outcome:
     def chosen(self) -> dict[str, Reals]:
         """The gain and bias of the feedback that drove each point, or that its pulse began from."""
         drive = self.attempt.feedback if self.attempt else self.problem.drive
-        blank = np.zeros((len(self.solution.time), self.problem.system.controls))
-        gain, bias = (drive.gain, drive.bias) if isinstance(drive, Feedback) else (np.nan, np.nan)
-        return {"chosen_gain": blank + gain, "chosen_bias": blank + bias}
+        shape = len(self.solution.time), self.problem.system.controls
+        if not isinstance(drive, Feedback):
+            return {"chosen_gain": np.full(shape, np.nan), "chosen_bias": np.full(shape, np.nan)}
+        return {
+            "chosen_gain": np.full(shape, drive.gain),
+            "chosen_bias": np.full(shape, drive.bias),
+        }
 
     @cached_property
     def figures(self) -> dict[str, Reals]:
         """One number per point, under the name that result files give it."""
-        solution, goal, attempt, leakage = (
-            self.solution,
-            self.problem.goal,
-            self.attempt,
-            self.leakage,
-        )
+        solution = self.solution
+        goal = self.problem.goal
+        attempt = self.attempt
         edges = self.problem.drive.edges
         figures = {
             "final_entanglement": solution.entanglement[:, -1],
@@ -75,7 +76,7 @@ class Outcome:
             "ceiling": goal.measure.ceiling,
             "duration": self.problem.drive.horizon,
             "slots": np.nan if edges is None else len(edges) - 1,
-            "final_leakage": np.nan if leakage is None else leakage[:, -1],
+            "final_leakage": np.nan if self.leakage is None else self.leakage[:, -1],
             "worst_member": np.nan if self.members is None else self.members.min(),
             "feedback_entanglement": attempt.climb.history[0] if attempt else np.nan,
             "refine_iterations": len(attempt.climb.history) - 1 if attempt else np.nan,
@@ -86,45 +87,57 @@ class Outcome:
 
 
 def leakage_in(solution: Solution, problem: Problem) -> Reals | None:
-    leaked, factors = problem.goal.measure.leaked, solution.factors
-    return (
-        None if leaked is None else ((factors.real**2 + factors.imag**2).sum(-1) * leaked).sum(-1)
-    )
+    leaked = problem.goal.measure.leaked
+    if leaked is None:
+        return None
+    populations = (solution.factors.real**2 + solution.factors.imag**2).sum(axis=-1)
+    return np.asarray((populations * leaked).sum(axis=-1))
 
 
 def execute(
-    experiments: Sequence[Experiment], seeds: Sequence[Integers], watch: Watch, workers: int = 1
+    experiments: Sequence[Experiment], seeds: Sequence[Integers], watch: Watch, threads: int = 1
 ) -> Outcome:
     """Each experiment at its own seeds. One that is solved alone has one seed."""
-    first, nominal = experiments[0], batch(experiments, seeds)
+    first = experiments[0]
+    nominal = batch(experiments, seeds)
     problem = first.ensemble.of(nominal, seeds[0]) if first.ensemble else nominal
     if first.refinement is None:
         if isinstance(problem.drive, Feedback) and problem.drive.tuned:
             problem = with_tuned_gain(problem, problem.drive, watch)
         return Outcome(problem, solve(problem, watch))
 
-    own = first.template.drive
-    assert isinstance(own, Feedback) and own.edges is not None
+    feedback = first.template.drive
+    assert isinstance(feedback, Feedback) and feedback.edges is not None
+    edges = feedback.edges
     if first.ensemble or first.refinement.start is not None:
         # No feedback will run on these systems, to find out whether they fit the step budget.
-        idle = problem.driven_by(
-            Playback(own.edges, np.zeros((len(own.edges) - 1, problem.system.controls)))
-        )
+        no_fields = np.zeros((len(edges) - 1, problem.system.controls))
+        idle = problem.driven_by(Playback(edges, no_fields))
         if np.isnan(solve(idle.sampled(2), watch).entanglement[0, -1]):
             return Outcome(idle, solve(idle, watch))
-    starts = Starts(nominal, own, varied_feedback(own, first.scales), int(seeds[0][0]))
-    designer = Designer(problem, first.refinement, starts, watch, workers)
+
+    varied = varied_feedback(feedback, first.scales)
+    starts = FeedbackStarts(nominal, feedback, varied, int(seeds[0][0]))
+    designer = Designer(problem, first.refinement, starts, watch, threads)
     if first.refinement.shortest:
-        refined = shortest(designer, own.edges)
+        refined = shortest(designer, edges)
     else:
-        tried = designer.attempts(own.edges)
+        tried = designer.attempts(edges)
         refined = Refined(best_of(tried) if tried else None, tried, watch.cancelled)
     watch.activity = None
-    if (kept := refined.kept) is None:  # show how the feedback fails
+    if refined.kept is None:  # show how the feedback fails
         return Outcome(nominal, solve(nominal, watch))
+    return _replayed(problem, first.refinement, refined, watch)
+
+
+def _replayed(problem: Problem, refinement: Refinement, refined: Refined, watch: Watch) -> Outcome:
+    """The pulse that was kept, played with all its samples. An interruption does not stop that."""
+    kept = refined.kept
+    assert kept is not None
     played = problem.driven_by(kept.climb.pulse)
     solution = solve(played, Watch() if refined.interrupted else watch)
-    if watch.cancelled and not refined.interrupted:  # between the search and its replay
-        refined, solution = replace(refined, interrupted=True), solve(played, Watch())
+    if watch.cancelled and not refined.interrupted:  # it came during the replay
+        refined = replace(refined, interrupted=True)
+        solution = solve(played, Watch())
     totals = solution.totals._replace(kicked=np.array([float(kept.kicked)]))
-    return Outcome(played, replace(solution, totals=totals), first.refinement, refined)
+    return Outcome(played, replace(solution, totals=totals), refinement, refined)

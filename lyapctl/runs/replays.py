@@ -18,9 +18,9 @@ from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
 from lyapctl.physics.seeds import folded
 from lyapctl.problems.build import build
-from lyapctl.problems.drives import slot_edges
 from lyapctl.problems.experiment import batch
 from lyapctl.problems.limits import limits_of
+from lyapctl.problems.slots import slot_edges
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun

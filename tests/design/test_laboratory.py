@@ -18,7 +18,7 @@ WANTED = {
     "spin_chain": (1 - 1e-6, (-5, 5)),
     "rydberg_pair": (1 - 1e-6, None),
     "rydberg_ghz": (16 - 1e-5, ([0, -15], [5, 15])),
-    "twisting": (34.87, (-10, 10)),
+    "twisting": (35.99999, (-10, 10)),
     "waveguide": (0.90, (-2, 2)),
     "cross_resonance": (0.995, (-0.3, 0.3)),
     "nmr": (0.9999, (-40_000, 40_000)),

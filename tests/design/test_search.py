@@ -14,8 +14,9 @@ from support import COMMAND, CONFIGS, cli, example, run, write
 
 import lyapctl
 from lyapctl.config.loader import load_config, settings_of
-from lyapctl.design.search import Landscape
-from lyapctl.dynamics.problem import Playback
+from lyapctl.design.objective import Objective
+from lyapctl.design.variables import Variables
+from lyapctl.design.waveform import Waveform
 from lyapctl.problems.build import build
 from lyapctl.problems.experiment import batch
 from lyapctl.runs import computation
@@ -51,11 +52,12 @@ OPTIONS = [
 ]
 
 
-def landscape_of(config, overrides, amplitudes):
+def objective_of(config, overrides, amplitudes):
     experiment, seeds = build(settings_of(load_config(config, overrides))), np.array([0])
     problem = batch([experiment], [seeds])
     problem = experiment.ensemble.of(problem, seeds) if experiment.ensemble else problem
-    return Landscape(problem, experiment.refinement, Playback(problem.drive.edges, amplitudes))
+    waveform = Waveform(experiment.refinement.shaping, problem.drive.edges)
+    return Objective(problem, Variables(waveform, problem, amplitudes), experiment.refinement.costs)
 
 
 @pytest.mark.parametrize(
@@ -67,13 +69,13 @@ def test_the_gradient_of_every_combination(chosen):
     overrides = {
         key: value for each in itertools.compress(OPTIONS, chosen) for key, value in each.items()
     }
-    landscape, rng = landscape_of(UNEQUAL, overrides, np.zeros((7, 3))), np.random.default_rng(1)
-    lower, upper = landscape.variables.lower, landscape.variables.upper
+    objective, rng = objective_of(UNEQUAL, overrides, np.zeros((7, 3))), np.random.default_rng(1)
+    lower, upper = objective.variables.lower, objective.variables.upper
     point = 0.9 * rng.uniform(lower, upper)
     for step in 1e-6 * rng.normal(size=(3, len(point))) * (upper > lower):
-        difference = (landscape(point + step)[2] - landscape(point - step)[2]) / 2
-        assert landscape(point)[3] @ step == pytest.approx(difference, abs=2e-12) != 0
-    fields = landscape.variables.fields(np.where(point > 0, upper, lower))[0]
+        difference = (objective(point + step).softened - objective(point - step).softened) / 2
+        assert objective(point).gradient @ step == pytest.approx(difference, abs=2e-12) != 0
+    fields = objective.variables.fields(np.where(point > 0, upper, lower))[0]
     assert abs(fields).max() <= 1.2 and (not chosen[0] or np.hypot(*fields.T[:2]).max() <= 1)
     assert not (chosen[2] and fields[[0, -1]].any())
 
@@ -110,23 +112,25 @@ def test_slots_of_many_pieces(rate):
             @ rho
         )
     np.testing.assert_allclose(oracle.density(result.state[-1]).ravel(), rho, atol=1e-11)
-    landscape, step = landscape_of(config, {}, fields), np.array([1, -2, 1, 3]) * 1e-5
-    difference = (landscape(fields.ravel() + step)[2] - landscape(fields.ravel() - step)[2]) / 2
-    assert landscape(fields.ravel())[3] @ step == pytest.approx(difference, abs=1e-10)
+    objective, step = objective_of(config, {}, fields), np.array([1, -2, 1, 3]) * 1e-5
+    difference = (
+        objective(fields.ravel() + step).softened - objective(fields.ravel() - step).softened
+    ) / 2
+    assert objective(fields.ravel()).gradient @ step == pytest.approx(difference, abs=1e-10)
 
 
 def test_the_leakage_cost_is_the_time_averaged_population():
     options = {"refine": {"leakage_weight": 0.5}, "slot": 2 / 7}
-    landscape = landscape_of(UNEQUAL, options, np.zeros((7, 3)))
-    point = np.random.default_rng(0).uniform(landscape.variables.lower, landscape.variables.upper)
+    objective = objective_of(UNEQUAL, options, np.zeros((7, 3)))
+    point = np.random.default_rng(0).uniform(objective.variables.lower, objective.variables.upper)
     np.savez(
         "p.npz",
         edges=np.linspace(0, 2, 8),
-        amplitudes=landscape.variables.fields(point)[0],
+        amplitudes=objective.variables.fields(point)[0],
         names=list("xyz"),
     )
-    leakage, (value, merit) = run(UNEQUAL, pulse="p.npz", samples=8).leakage, landscape(point)[:2]
-    assert value - merit == pytest.approx(0.5 * np.trapezoid(leakage) / 7, abs=1e-13)
+    leakage, found = run(UNEQUAL, pulse="p.npz", samples=8).leakage, objective(point)
+    assert found.value - found.merit == pytest.approx(0.5 * np.trapezoid(leakage) / 7, abs=1e-13)
 
 
 @pytest.mark.parametrize("noise", [None, [{"site": 0, "t1": 9}]])

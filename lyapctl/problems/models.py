@@ -1,0 +1,162 @@
+"""The physics of a config, apart from its fields: the system, the start and the goal."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lyapctl import caps
+from lyapctl.arrays import Complexes, Integers
+from lyapctl.config.axes import EnsembleAxes, label_of
+from lyapctl.config.model import Settings
+from lyapctl.config.parameters import used
+from lyapctl.dynamics.problem import Goal, Problem, System
+from lyapctl.errors import InputError, under
+from lyapctl.measures.base import Measure, Space
+from lyapctl.physics.states import Preparation
+from lyapctl.problems.measures import measure_of
+from lyapctl.problems.sites import Dims, site_dimensions
+from lyapctl.problems.starts import preparation_of
+from lyapctl.problems.system import system_of
+
+
+class Member(NamedTuple):
+    label: str
+    weight: float
+    system: System
+    preparation: Preparation
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Its state is the members' factors side by side, each times the root of its weight."""
+
+    members: tuple[Member, ...]
+    goal: Goal  # for that mixture
+
+    def of(self, nominal: Problem, seeds: Integers) -> Problem:
+        columns = self.goal.measure.space.columns // len(self.members)
+        factors = [
+            np.sqrt(each.weight) * drawn(each.preparation, seeds, columns) for each in self.members
+        ]
+        systems = tuple(member.system for member in self.members)
+        return replace(nominal, goal=self.goal, members=systems, initial=np.concatenate(factors, 2))
+
+
+class Model(NamedTuple):
+    """The config's own system, which is the nominal one if there is an ensemble."""
+
+    system: System
+    preparation: Preparation
+    goal: Goal
+
+
+def model_of(settings: Settings, dims: Dims, notes: list[str]) -> Model:
+    system = system_of(settings, dims, notes)
+    preparation = preparation_of(settings, dims, system, notes)
+    goal = _goal(settings, dims, preparation)
+    _check_entries(system, goal.measure.space, "hamiltonians")
+    _check_rank(goal.measure.space, "initial_state")
+    return Model(system, preparation, goal)
+
+
+def ensemble_of(settings: Settings, axes: EnsembleAxes, dims: Dims) -> Ensemble:
+    weights = np.array(axes.weights or [1] * len(axes.members))
+    members: list[Member] = []
+    columns = 1  # of the widest member's factor
+    for values, weight, own in zip(axes.values(), weights, axes.members, strict=True):
+        label = ", ".join(
+            f"{key} = {label_of(value, len(members))}" for key, value in values.items()
+        )
+        try:
+            alike = own.hamiltonians.control_names == settings.hamiltonians.control_names
+            if site_dimensions(own) != dims or not alike:
+                raise InputError("its sites or its controls are not those of the others.")
+            system = system_of(own, dims, [])
+            preparation = preparation_of(own, dims, system, [])
+        except InputError as error:
+            raise InputError(f"has a bad member, {label}: {error}", ("ensemble",)) from None
+        members.append(Member(label, weight / weights.sum(), system, preparation))
+        columns = max(columns, _space(own, dims, preparation).columns)
+    space = Space(dims, mixed=True, columns=max(2, columns * len(members)))
+    for member in members:
+        _check_entries(member.system, space, "ensemble")
+    _check_rank(space, "ensemble")
+    try:
+        measure = _measure(settings, space)
+    except InputError as error:
+        raise InputError(f"is judged by its members' mixture, but {error}", ("ensemble",)) from None
+    goal = Goal(
+        measure=measure,
+        least_eigenvalue=np.zeros(1),
+        bound=np.full(1, np.nan),
+        max_gap=np.array([settings.max_gap]),
+    )
+    return Ensemble(tuple(members), goal)
+
+
+def drawn(preparation: Preparation, seeds: Integers, columns: int) -> Complexes:
+    """Initial factors with this many columns. Those that are added or dropped are zero."""
+    draws = preparation.draw(seeds)[:, :, :columns]
+    factors = np.zeros((*draws.shape[:2], columns), complex)
+    factors[:, :, : draws.shape[2]] = draws
+    return factors
+
+
+def _goal(settings: Settings, dims: Dims, preparation: Preparation) -> Goal:
+    try:
+        measure = _measure(settings, _space(settings, dims, preparation))
+    except InputError:
+        is_pure_matrix = preparation.mixed and preparation.spectrum[1] == 0
+        if settings.noise or not is_pure_matrix:
+            raise
+        # A pure state written as a density matrix, under a measure that reads only kets.
+        measure = _measure(settings, Space(dims, mixed=False, columns=1))
+    max_gap = np.array([settings.max_gap])
+    if settings.noise:  # which changes the spectrum, so that it bounds nothing
+        return Goal(measure, np.zeros(1), np.full(1, np.nan), max_gap)
+    spectra = preparation.spectrum[None]
+    return Goal(measure, spectra[:, -1], np.full(1, measure.bound(spectra)), max_gap)
+
+
+def _space(settings: Settings, dims: Dims, preparation: Preparation) -> Space:
+    """A mixed state's factor has a column for each eigenvalue above zero, with three exceptions."""
+    if not (preparation.mixed or settings.noise):
+        return Space(dims, mixed=False, columns=1)
+    size = math.prod(dims)
+    measure = settings.measure
+    # Noise raises the rank. Two qubits compile once for every rank. And under `levels` alone, the
+    # softened concurrence counts the empty columns too, so dropping them would change the law.
+    counts_empty = measure.levels and measure.sites is None and size <= caps.NOISY_DIMENSION
+    if settings.noise or size == 4 or counts_empty:
+        return Space(dims, mixed=True, columns=size)
+    rank = int(np.count_nonzero(preparation.spectrum))
+    return Space(dims, mixed=True, columns=max(2, rank))  # one column would stand for a ket
+
+
+def _measure(settings: Settings, space: Space) -> Measure:
+    with under("measure"):
+        named = used(settings.parameters, vars(settings.measure).values())
+        return measure_of(settings.measure, space, named)
+
+
+def _check_entries(system: System, space: Space, key: str) -> None:
+    if len(system.hamiltonians.rows) * space.columns > 2 * caps.OPERATOR_ENTRIES:
+        raise InputError(
+            f"would pass the limit of {2 * caps.OPERATOR_ENTRIES:,} matrix entries, counted once "
+            "for each column of a mixed state.",
+            (key,),
+        )
+
+
+def _check_rank(space: Space, key: str) -> None:
+    too_tall = space.dimension > caps.MIXED_DIMENSION
+    too_large = space.dimension * space.columns > caps.FACTOR_ENTRIES
+    if space.mixed and (too_tall or too_large):
+        raise InputError(
+            f"makes a mixed state of dimension {space.dimension:,} and rank {space.columns:,}. The "
+            f"limits are {caps.MIXED_DIMENSION:,} on the first, and {caps.FACTOR_ENTRIES:,} on "
+            "their product.",
+            (key,),
+        )
