@@ -112,8 +112,9 @@ def advance(
         totals[GOAL_TIME] = where(arrived, before + share * (time - before), totals[GOAL_TIME])
     totals[GOAL_TIME] = where(there, totals[GOAL_TIME], math.nan)
 
-    # Half the gap, so that rounding while coasting cannot take the state back out.
-    stopping = (gap <= 0.5 * max_gap) & (course.switches[STEERING] > 0.0) & (course.stop_early > 0)
+    # Feedback stops once twice the gap would pass, so that rounding while coasting cannot undo it.
+    well_inside = within_gap(objective - gap, bound, max_gap)
+    stopping = well_inside & (course.switches[STEERING] > 0.0) & (course.stop_early > 0)
     course.switches[STEERING] = where(stopping, 0.0, course.switches[STEERING])
     return stopping
 

@@ -105,10 +105,11 @@ def _play(stepper: _Stepper) -> None:
         _propagate(stepper, pace, end - start, course.state)
         objective = course.equation(end, course.state, stepper.slope, course.fields, False)
         power, peak = strength(held)
-        arrival, was_there = course.totals[GOAL_TIME], _is_there(course, course.totals[LATEST])
+        arrival = course.totals[GOAL_TIME]
+        was_there = within_gap(course.totals[LATEST], course.target[0], course.max_gap[0])
         if advance(course, True, end, objective, power * (end - start), peak):
             course.equation(end, course.state, stepper.slope, course.fields, False)
-        if _is_there(course, objective):
+        if within_gap(objective, course.target[0], course.max_gap[0]):
             found = _arrival(stepper, start, end, pace, was_there)
             course.totals[GOAL_TIME] = found if found > start else arrival
     course.record(course.horizon[0], course.state, held, float(sample), True)
@@ -142,11 +143,6 @@ def _save_samples(stepper: _Stepper, time: float, end: float, pace: float, sampl
 
 
 @kernel
-def _is_there(course: Course, objective: float) -> bool:
-    return bool(within_gap(objective, course.target[0], course.max_gap[0]))
-
-
-@kernel
 def _arrival(stepper: _Stepper, start: float, end: float, pace: float, was_there: bool) -> float:
     """The last time at which a slot enters the goal that it ends in; `start` if it never left.
 
@@ -165,7 +161,7 @@ def _arrival(stepper: _Stepper, start: float, end: float, pace: float, was_there
             _propagate(stepper, pace, width, stepper.spare)
             time = base + look * width
             objective = course.equation(time, stepper.spare, stepper.slope, stepper.fields, False)
-            if not _is_there(course, objective):
+            if not within_gap(objective, course.target[0], course.max_gap[0]):
                 low, outside = time, True
                 copy(stepper.spare.flat, stepper.opening.flat)
         if not outside:

@@ -126,7 +126,6 @@ class _Loop:
             parts = steering, self.factoring, self.frame, generators, continuous
             laboratory = Laboratory(*parts, self._state(), self._state())
             equation = Routine(steer_in_laboratory, laboratory, self.equation)
-        goal = problem.goal.target - problem.goal.max_gap
         start = Start(
             law=law,
             steer=steering,
@@ -134,7 +133,9 @@ class _Loop:
             factor=layout.per_point(problem.initial),
             initial=layout.per_point(carried_state(problem)),
             horizon=layout.per_point(feedback.horizon),
-            goal=layout.per_point(goal + np.inf if problem.noisy else goal),
+            noisy=problem.noisy,
+            target=layout.per_point(problem.goal.target),
+            max_gap=layout.per_point(problem.goal.max_gap),
             steered=self._state(),
             slope=self._state(),
             trial=self._state(),

@@ -6,6 +6,7 @@ from lyapctl.compiled.algebra import copy_where
 from lyapctl.compiled.lanes import Mask, Real, any_lane, kernel, where
 from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.routine import Routine
+from lyapctl.dynamics.convergence import within_gap
 from lyapctl.dynamics.frame import rotate, turn_to
 from lyapctl.dynamics.law import KICKING, STEERING, Law
 
@@ -23,7 +24,9 @@ class Start(NamedTuple):
     factor: Buffer  # of the initial state
     initial: Buffer  # the same, or ρ under noise
     horizon: Buffer
-    goal: Buffer
+    noisy: bool  # if so, a state that starts at the goal will not stay there
+    target: Buffer
+    max_gap: Buffer
     steered: Buffer
     slope: Buffer
     trial: Buffer
@@ -43,7 +46,8 @@ def begin(start: Start, state: Buffer, fresh: Mask) -> Real:
     for probe in range(len(_PROBES)):
         time = _PROBES[probe] * start.horizon[0]
         objective = start.steer(time, start.steered, start.slope, start.fields, False)
-        stuck &= ~(objective >= start.goal[0])
+        if not start.noisy:
+            stuck &= ~within_gap(objective, start.target[0], start.max_gap[0])
         for k in range(len(law.signals)):
             stuck &= law.signals[k] == 0.0
         if not any_lane(stuck):
