@@ -1,4 +1,10 @@
-"""Small dense linear algebra for kernels, where LAPACK would cost more to call than to run."""
+"""Small dense linear algebra for kernels: products, exp(iθ) and the singular value decomposition.
+
+LAPACK would cost more to call than to run at these sizes, and cannot take a different matrix in
+each vector lane. The SVD is the one-sided Jacobi (Hestenes) method: pairs of rows are rotated until
+all are orthogonal. It needs no pivoting, so all lanes take the same steps, and it can start from
+the answer for a nearby matrix.
+"""
 
 import math
 from typing import NamedTuple
@@ -18,29 +24,43 @@ from lyapctl.compiled.lanes import (
 )
 from lyapctl.compiled.memory import Buffer, Layout
 
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(9)))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
+# Taylor coefficients in x², highest first. For |x| ≤ π/4 the first term left out is 2e-18.
+_TAYLOR_TERMS = 9
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(_TAYLOR_TERMS)))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(_TAYLOR_TERMS)))
 
+# These two are limits on the squared cosine of the angle between two rows.
 # Jacobi sweeps converge quadratically: one that met no cosine above 1e-8 leaves none above 1e-16.
 _SETTLED = 1e-16
-_ORTHOGONAL = 1e-31
-_NEGLIGIBLE = 1e-64
-_MAX_SWEEPS = 60
+_ORTHOGONAL = 1e-31  # a cosine of 3e-16 is rounding error, so the pair is not rotated
+_NEGLIGIBLE = 1e-64  # the squared overlap of two rows that are themselves rounding error, 1e-16
+_MAX_SWEEPS = 60  # only a guard against an endless loop; a few sweeps are the rule
 
 
 @kernel
 def phase(angle: Real) -> Complex:
-    """exp(i·angle), by a series that stays in the vector lanes as the C library's does not."""
+    """exp(i·angle). The C library's sine and cosine would take one lane at a time.
+
+    Whole turns are subtracted, and a quarter of the rest lies within ±π/4. Its sine and cosine come
+    from their Taylor series by Horner's rule, and squaring twice restores the angle.
+    """
     turns = angle * (0.5 / math.pi)
     quarter = (turns - rounded(turns)) * (0.5 * math.pi)
     square = quarter * quarter
-    sine, cosine = 0.0, 0.0
+    sinc = 0.0
+    cosine = 0.0
     for term in range(len(_SINE)):
-        sine = sine * square + _SINE[term]
+        sinc = sinc * square + _SINE[term]
         cosine = cosine * square + _COSINE[term]
-    root = cartesian(cosine, sine * quarter)
-    half = root * root
-    return half * half
+    fourth_root = cartesian(cosine, sinc * quarter)
+    square_root = fourth_root * fourth_root
+    return square_root * square_root
+
+
+@kernel
+def round_up(x: float) -> float:
+    """The least whole number above x ≥ 0. The extra millionth breaks ties, so that 0 gives 1."""
+    return rounded(x + 0.500001)
 
 
 @kernel
@@ -98,13 +118,14 @@ class Svd(NamedTuple):
     """Space for a singular value decomposition, basis · matrix = vectors.
 
     `basis` is unitary; the rows of `vectors` are orthogonal, with squared lengths `squares`.
+    For matrix = UΣV†, `basis` is U†, `vectors` is ΣV† and `squares` is σ², in no set order.
     """
 
     matrix: Buffer
     basis: Buffer
     vectors: Buffer
     squares: Buffer
-    weights: Buffer
+    weights: Buffer  # one for each σ, which the caller sets before `recombine`
 
     @classmethod
     def of_size(cls, layout: Layout, rows: int, columns: int) -> "Svd":
@@ -130,41 +151,47 @@ def decompose(svd: Svd, warm: bool) -> None:
                 svd.basis[i, j] = 1.0 if i == j else 0.0
     multiply(svd.basis, svd.matrix, svd.vectors)
 
-    patterns = 1
-    while patterns < rows:
-        patterns *= 2
+    power_of_two = 1
+    while power_of_two < rows:
+        power_of_two *= 2
     unsettled = True
     for _ in range(_MAX_SWEEPS):
-        sweeping, unsettled = unsettled, False
+        sweeping = unsettled
+        unsettled = False
         for i in range(rows):
             svd.squares[i] = norm_squared(svd.vectors[i])
         if not any_lane(sweeping):
             break
-        for pattern in range(
-            1, patterns
-        ):  # pairs in a row share no vector, so they overlap in time
+        # A round-robin order: in each round row p meets row p XOR round. Every pair meets once,
+        # and those of one round share no row, so the processor can work on several at a time.
+        for round_number in range(1, power_of_two):
             for p in range(rows):
-                q = p ^ pattern
+                q = p ^ round_number
                 if p < q < rows:
                     overlap = inner(svd.vectors[p], svd.vectors[q])
-                    size = dot(overlap, overlap) - _NEGLIGIBLE
-                    lengths = abs(svd.squares[p] * svd.squares[q])
-                    unsettled |= sweeping & (size > _SETTLED * lengths)
-                    turning = sweeping & (size > _ORTHOGONAL * lengths)
-                    if any_lane(turning):
-                        _orthogonalise(svd, p, q, overlap, turning)
+                    overlap_squared = dot(overlap, overlap) - _NEGLIGIBLE
+                    lengths_squared = abs(svd.squares[p] * svd.squares[q])
+                    unsettled |= sweeping & (overlap_squared > _SETTLED * lengths_squared)
+                    rotating = sweeping & (overlap_squared > _ORTHOGONAL * lengths_squared)
+                    if any_lane(rotating):
+                        _orthogonalise(svd, p, q, overlap, rotating)
 
 
 @kernel
-def _orthogonalise(svd: Svd, p: int, q: int, overlap: Complex, turning: Mask) -> None:
+def _orthogonalise(svd: Svd, p: int, q: int, overlap: Complex, rotating: Mask) -> None:
+    """The Jacobi rotation of rows p and q, in the lanes that are `rotating`.
+
+    It diagonalises their 2×2 Gram matrix as one would a two-level Hamiltonian, whose eigenvalues
+    are the mean ± `radius`. The smaller of the two mixing angles is taken, which is the stable one.
+    """
     half_gap = 0.5 * (svd.squares[q] - svd.squares[p])
     radius = sqrt(half_gap * half_gap + dot(overlap, overlap))
-    side = abs(half_gap) + radius
-    unit = 1.0 / sqrt(2.0 * radius * side)
+    adjacent = abs(half_gap) + radius  # tan θ = |overlap| / adjacent
+    inverse_hypotenuse = 1.0 / sqrt(2.0 * radius * adjacent)
     sign = where(half_gap < 0.0, -1.0, 1.0)
-    cosine = where(turning, side * unit, 1.0)
-    sine = where(turning, sign * unit, 0.0) * overlap
-    shift = where(turning, sign * radius - half_gap, 0.0)
+    cosine = where(rotating, adjacent * inverse_hypotenuse, 1.0)
+    sine = where(rotating, sign * inverse_hypotenuse, 0.0) * overlap
+    shift = where(rotating, sign * radius - half_gap, 0.0)
     svd.squares[p] -= shift
     svd.squares[q] += shift
     _rotate(svd.vectors[p], svd.vectors[q], cosine, sine)
@@ -174,7 +201,8 @@ def _orthogonalise(svd: Svd, p: int, q: int, overlap: Complex, turning: Mask) ->
 @kernel
 def _rotate(first: Buffer, second: Buffer, cosine: Real, sine: Complex) -> None:
     for i in range(len(first)):
-        a, b = first[i], second[i]
+        a = first[i]
+        b = second[i]
         first[i] = cosine * a - conj(sine) * b
         second[i] = sine * a + cosine * b
 

@@ -1,5 +1,10 @@
 """Keeps compiled kernels on disk and links them into the process.
 
+This is a content-addressed cache, as ccache is. A file's name is a SHA-256 hash of all that decides
+the machine code: the sources, the types, the processor and the compiler. The file holds a checksum
+and then the code, and is written by an atomic rename, so a damaged one is simply made again.
+LLVM's run-time linker (MCJIT) loads the code and gives its address.
+
 Numba's own cache is not used: it overlooks edits to a callee in another file, and reading it
 means importing and starting numba, which takes longer than most runs.
 """
@@ -21,11 +26,14 @@ from lyapctl.compiled.target import checks_bounds, llvm_binding, target_machine
 
 _KERNEL_PACKAGES = ("compiled", "measures", "dynamics")
 _DIGEST_SIZE = hashlib.sha256().digest_size
+_NAME_DIGITS = 32  # hexadecimal, so 128 bits: short enough for a file name, and still unique
+_LOCK_SECONDS = 120  # many times the longest compilation, so a lock held longer is stuck
 
 _log = logging.getLogger(__name__)
 _lock = threading.Lock()
 _compiling = threading.Event()
 _addresses: dict[tuple[Any, ...], int] = {}
+_engines: list[Any] = []  # each owns the memory of one kernel, so must stay alive
 
 if hasattr(os, "register_at_fork"):  # a child would inherit locks that nobody will release
     os.register_at_fork(
@@ -41,21 +49,23 @@ def load(function: Callable[..., Any], data_type: Any, signature: Any) -> int:
     """The address of `function` compiled for these types."""
     key = (function, data_type, signature)
     with _lock:
-        if (address := _addresses.get(key)) is None:
-            address = _addresses[key] = _link(_object_code(function, data_type, signature))
-        return address
+        if key not in _addresses:
+            _addresses[key] = _link(_object_code(function, data_type, signature))
+        return _addresses[key]
 
 
 @cache
 def constant_table(make: Callable[[], list[list[float]]]) -> list[list[float]]:
     """`make()`, kept with the kernels because it needs a slow import."""
     with _lock:
-        stored = _stored(make, (), lambda: json.dumps(make()).encode())
+        stored = _read_or_make(make, (), lambda: json.dumps(make()).encode())
     table: list[list[float]] = json.loads(stored)
     return table
 
 
 def _object_code(function: Callable[..., Any], data_type: Any, signature: Any) -> bytes:
+    """The name of the kernel's entry point, a newline, and its machine code."""
+
     def compile_now() -> bytes:
         _announce()
         from lyapctl.compiled.compiler import compile_kernel
@@ -63,31 +73,38 @@ def _object_code(function: Callable[..., Any], data_type: Any, signature: Any) -
         symbol, code = compile_kernel(function, data_type, signature)
         return symbol.encode() + b"\n" + code
 
-    return _stored(function, (data_type, signature), compile_now)
+    return _read_or_make(function, (data_type, signature), compile_now)
 
 
-def _stored(function: Callable[..., Any], variant: Any, make: Callable[[], bytes]) -> bytes:
+def _read_or_make(function: Callable[..., Any], variant: Any, make: Callable[[], bytes]) -> bytes:
+    """The cached bytes for this variant of a function. If there are none, `make` gives them."""
     source = Path(function.__code__.co_filename).read_bytes()
-    identity = _digest(repr((_build(), variant)).encode() + source).hex()[:32]
+    identity = _digest(repr((_toolchain(), variant)).encode() + source).hex()[:_NAME_DIGITS]
     path = _folder() / f"{function.__name__.strip('_')}-{identity}"
-    if (content := _read(path)) is not None:
+    content = _read(path)
+    if content is not None:
         return content
     _compiling.set()
     try:
-        with _turn(path):
-            if (content := _read(path)) is None:  # another process may have made it meanwhile
-                _write(path, content := make())
+        with _file_lock(path):
+            content = _read(path)  # another process may have made it meanwhile
+            if content is None:
+                content = make()
+                _write(path, content)
     finally:
         _compiling.clear()
     return content
 
 
 def _read(path: Path) -> bytes | None:
-    with contextlib.suppress(OSError):
+    """A file's content; None if it is missing or fails its checksum."""
+    try:
         stored = path.read_bytes()
-        if stored[:_DIGEST_SIZE] == _digest(stored[_DIGEST_SIZE:]):
-            return stored[_DIGEST_SIZE:]
-    return None
+    except OSError:
+        return None
+    checksum = stored[:_DIGEST_SIZE]
+    content = stored[_DIGEST_SIZE:]
+    return content if checksum == _digest(content) else None
 
 
 def _write(path: Path, content: bytes) -> None:
@@ -98,21 +115,20 @@ def _write(path: Path, content: bytes) -> None:
 
 
 @contextlib.contextmanager
-def _turn(path: Path) -> Iterator[None]:
+def _file_lock(path: Path) -> Iterator[None]:
     """Processes that start together take turns at a kernel, so that only the first compiles it."""
     from filelock import FileLock
 
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, NotImplementedError):  # no lock, or a stuck one: go on
             path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path.with_name(f".{path.name}.lock"), timeout=120))
+            lock = FileLock(path.with_name(f".{path.name}.lock"), timeout=_LOCK_SECONDS)
+            stack.enter_context(lock)
         yield
 
 
-_engines: list[Any] = []  # each owns the memory of one kernel
-
-
 def _link(entry: bytes) -> int:
+    """Load what `_object_code` gave into executable memory, and return its address."""
     symbol, code = entry.split(b"\n", 1)
     llvm = llvm_binding()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
@@ -123,18 +139,20 @@ def _link(entry: bytes) -> int:
 
 
 def _folder() -> Path:
-    if chosen := os.environ.get("LYAPCTL_CACHE_DIR"):
+    chosen = os.environ.get("LYAPCTL_CACHE_DIR")
+    if chosen:
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "lyapctl")
 
 
 @cache
 def _announce() -> None:
+    """Once in a process, which is why it is cached."""
     _log.info("Compiling for this kind of problem. It takes some seconds, and is cached.")
 
 
 @cache
-def _build() -> tuple[Any, ...]:
+def _toolchain() -> tuple[Any, ...]:
     """Everything besides the kernel and its types that decides the machine code."""
     package = Path(__file__).parent.parent
     files = sorted(file for name in _KERNEL_PACKAGES for file in (package / name).glob("*.py"))
@@ -147,7 +165,7 @@ def _build() -> tuple[Any, ...]:
         llvm.get_host_cpu_features().flatten(),
         checks_bounds(),
         metadata.version("numba"),
-        sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_")),
+        sorted((name, value) for name, value in os.environ.items() if name.startswith("NUMBA_")),
     )
 
 

@@ -1,4 +1,13 @@
-"""Lets one kernel call another, with the types that its annotations state."""
+"""Lets one kernel call another, with the types that its annotations state.
+
+A kernel is a template, as in C++: it is compiled anew for each set of argument types, and inlined
+into its caller. An argument annotated `Real`, `Complex` or `Mask` gets as many lanes as the widest
+argument of the call, so a plain 0.0 may be passed for it. `int`, `float` and `bool` stay plain.
+Any other argument, such as an array or a record, keeps the type that the caller gives it.
+
+Numba asks two things of a new function: a typing rule, which gives the types of a call, and a
+lowering, which writes its LLVM instructions.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -19,6 +28,7 @@ _PLAIN = {int: types.int64, float: types.float64, bool: types.boolean, None: typ
 
 @cache
 def make_callable(function: Callable[..., Any]) -> None:
+    """Register a kernel's typing rule and lowering with numba, once."""
     declared = inspect.signature(function)
 
     @infer_global(function)
@@ -26,26 +36,31 @@ def make_callable(function: Callable[..., Any]) -> None:
         def generic(self, arguments: Any, keywords: Any) -> Any:
             width = _width(arguments)
             pairs = zip(declared.parameters.values(), arguments, strict=True)
-            taken = [_stated(parameter.annotation, width, given) for parameter, given in pairs]
-            return _stated(declared.return_annotation, width, None)(*taken)
+            argument_types = [
+                _annotated_type(parameter.annotation, width, given) for parameter, given in pairs
+            ]
+            return_type = _annotated_type(declared.return_annotation, width, None)
+            return return_type(*argument_types)  # numba's way to write a signature
 
     @lower_builtin(function, types.VarArg(types.Any))
     def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        compiled = _lowered_once(function, signature)
+        compiled = _lowered_cached(function, signature)
         context.add_linking_libs([compiled.library])
         return context.call_internal(builder, compiled.fndesc, signature, values)
 
 
 @cache
-def _lowered_once(function: Callable[..., Any], signature: Any) -> Any:
+def _lowered_cached(function: Callable[..., Any], signature: Any) -> Any:
     return lowered(function, signature, inlined=True)
 
 
-def _stated(annotation: Any, width: int, otherwise: Any) -> Any:
+def _annotated_type(annotation: Any, width: int, otherwise: Any) -> Any:
+    """The numba type that an annotation asks for, or `otherwise` if it asks for none."""
     if get_origin(annotation) is Annotated:
-        return number_type(get_args(annotation)[1], width)
+        _, kind = get_args(annotation)  # such as "real", from Annotated[float, "real"]
+        return number_type(kind, width)
     if get_origin(annotation) is tuple:
-        parts = [_stated(part, width, None) for part in get_args(annotation)]
+        parts = [_annotated_type(part, width, None) for part in get_args(annotation)]
         return types.BaseTuple.from_types(parts)
     return _PLAIN.get(annotation, otherwise)
 

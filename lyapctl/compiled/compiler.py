@@ -1,4 +1,11 @@
-"""Compiles one kernel with numba into object code that runs without numba."""
+"""Compiles one kernel with numba into object code that runs without numba.
+
+1. The kernel is wrapped in an entry point that takes its data and arguments by address, so that
+   every kernel can be called in the same way.
+2. Numba translates that, and each kernel that it calls, into LLVM's intermediate representation.
+3. Those modules are linked into one and optimised together, as in link-time optimisation at -O3.
+4. LLVM writes machine code for this processor, which `cache` stores.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -24,7 +31,8 @@ def compile_kernel(
 ) -> tuple[str, bytes]:
     """The symbol and object code of `entry(result, error, record, arguments)`.
 
-    The first two pointers are numba's calling convention. Kernels never raise.
+    All four are pointers. The first two are numba's calling convention, though kernels never raise.
+    `record` is the kernel's data, and `arguments` a struct of whatever else it takes.
     """
     for known in KERNELS:
         make_callable(known)
@@ -33,6 +41,8 @@ def compile_kernel(
 
     @intrinsic
     def unpack(typing_context: Any, address: Any) -> Any:
+        """In compiled code, read the tuple of arguments that lies at an address."""
+
         def emit(context: Any, builder: Any, call: Any, values: Any) -> Any:
             packed = context.get_value_type(routine.arguments)
             return builder.load(builder.bitcast(values[0], packed.as_pointer()))
@@ -42,16 +52,20 @@ def compile_kernel(
     def call(record: Any, arguments: Any) -> Any:
         return function(record, *unpack(arguments))
 
-    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False  # there is no other way
+    entry_signature = routine.returns(_numba_type(data_type), types.voidptr)
+    # Kernels cannot run as Python, so a user's NUMBA_DISABLE_JIT is set aside meanwhile.
+    users_setting = numba.config.DISABLE_JIT
+    numba.config.DISABLE_JIT = False
     try:
         with global_compiler_lock:
-            entry = lowered(call, routine.returns(_numba_type(data_type), types.voidptr), False)
+            entry = lowered(call, entry_signature, inlined=False)
     finally:
-        numba.config.DISABLE_JIT = disabled
-    return _standalone(entry.library.modules(set()), entry.fndesc.mangled_name)
+        numba.config.DISABLE_JIT = users_setting
+    return _link_and_optimise(entry.library.modules(set()), entry.fndesc.mangled_name)
 
 
 def _numba_type(described: Any) -> Any:
+    """The numba type for a description from `signatures`."""
     match described:
         case Element(kind, width):
             return number_type(kind, width)
@@ -66,18 +80,22 @@ def _numba_type(described: Any) -> Any:
     return types.none
 
 
-def _standalone(modules: Iterator[Any], symbol: str) -> tuple[str, bytes]:
-    module, machine = next(modules), target_machine()
+def _link_and_optimise(modules: Iterator[Any], symbol: str) -> tuple[str, bytes]:
+    """Join the modules into one whose only public function is `symbol`, and compile it."""
+    module = next(modules)
+    machine = target_machine()
     for callee in modules:
         module.link_in(callee)
     module.data_layout = str(machine.target_data)
     for each in (*module.functions, *module.global_variables):
         if not each.is_declaration and each.name != symbol:
-            each.linkage = "internal"
+            each.linkage = "internal"  # so that LLVM may inline it and then drop it
     options = llvm.create_pipeline_tuning_options(speed_level=3)
-    options.loop_vectorization, options.slp_vectorization = True, False
+    options.loop_vectorization = True
+    options.slp_vectorization = False  # of straight-line code, which the lanes have done already
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
+    # Any other function that is left belongs to numba's run-time library, which will not be loaded.
     for function in module.functions:
         if function.name != symbol and not function.name.startswith("llvm."):
             raise TypeError(f"a kernel may not raise, allocate or call out ({function.name})")

@@ -1,10 +1,13 @@
-"""The vocabulary of kernel code.
+"""The vocabulary of kernel code, which uses SIMD across trajectories.
 
-A kernel is written as if for one trajectory. Compiled, each `Real`, `Complex` and `Mask` holds
-one value per vector lane, and each lane carries a different trajectory. So a kernel cannot branch
-on such a value: it chooses with `where`, and skips work with `any_lane`.
+A vector register holds several numbers, in its *lanes*, and one instruction acts on them all. A
+kernel is written as if for one trajectory. Compiled, each `Real`, `Complex` and `Mask` (a truth
+value) holds one value per lane, and each lane carries a different trajectory. So think of a `Real`
+as a NumPy array of length 8. A kernel cannot branch on such a value: it chooses with `where`, as
+with `np.where`, and skips work with `any_lane`, as with `np.any`.
 
-The bodies below say what each primitive means for one lane; `vector_types` compiles them.
+The bodies below say what each primitive means for one lane. `vector_types` compiles them, and
+`pointer_types` compiles `load` and `save`.
 """
 
 import math
@@ -54,6 +57,7 @@ def cartesian(real: Real, imaginary: Real) -> Complex:
 
 
 def minimum(a: Real, b: Real) -> Real:
+    """If either is NaN this gives b, as `maximum` does."""
     return a if a < b else b
 
 
@@ -83,7 +87,7 @@ def log(x: Real) -> Real:
 
 # One trajectory can also fill the registers by itself, with a strip of neighbouring numbers.
 # `planes` is a plain (2, n) buffer of real parts and then imaginary parts.
-STRIP = 8
+STRIP = 8  # doubles in the widest register, of 512 bits; narrower processors use several
 
 
 def load(planes: Any, start: int) -> Complex:
@@ -92,4 +96,6 @@ def load(planes: Any, start: int) -> Complex:
 
 
 def save(planes: Any, start: int, strip: Complex) -> None:
-    planes[0, start], planes[1, start] = strip.real, strip.imag
+    """Write the strip that begins at `start`."""
+    planes[0, start] = strip.real
+    planes[1, start] = strip.imag

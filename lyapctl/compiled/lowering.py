@@ -1,7 +1,10 @@
-"""Takes one Python function through numba as far as LLVM's text, and no further.
+"""Translates one Python function into LLVM's intermediate representation (IR), and no further.
 
-Left to itself numba optimises and assembles every function, and again within each of its callers.
-A kernel needs that once, for the whole.
+That translation is called lowering. This is numba's own pipeline, cut down: read the bytecode, give
+each assignment its own variable (SSA form), infer the types, and write the IR as text.
+
+Left to itself numba also optimises and assembles every function, and again within each of its
+callers. A kernel needs that once, for the whole, and `compiler` does it.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,21 +20,28 @@ from lyapctl.compiled.vector_types import FAST_MATH
 class Unoptimised(codegen.JITCodeLibrary):
     """Keeps a function's module as it is, and those of its callees beside it."""
 
+    def __init__(self, generator: Any, name: str) -> None:
+        super().__init__(generator, name)
+        self.text = ""
+
     def add_ir_module(self, module: Any) -> None:
         self.text = cgutils.normalize_ir_text(str(module))
 
     def finalize(self) -> None:
+        """Numba would optimise and assemble here."""
         self._finalized = True
 
     def modules(self, seen: set[Any]) -> Iterator[Any]:
+        """This function's module, and then, depth first, that of each callee not yet `seen`."""
         yield llvm.parse_assembly(self.text)
         for callee in self._linking_libraries:
-            if callee not in seen:
-                seen.add(callee)
-                own = isinstance(callee, Unoptimised)
-                yield from (
-                    callee.modules(seen) if own else [callee._get_module_for_linking().clone()]
-                )
+            if callee in seen:
+                continue
+            seen.add(callee)
+            if isinstance(callee, Unoptimised):
+                yield from callee.modules(seen)
+            else:  # one of numba's own helpers
+                yield callee._get_module_for_linking().clone()
 
 
 class _Pipeline(compiler.CompilerBase):
@@ -59,11 +69,22 @@ class _Pipeline(compiler.CompilerBase):
 
 def lowered(function: Callable[..., Any], signature: Any, inlined: bool) -> Any:
     """Numba's record of the function, with an `Unoptimised` as its library."""
-    flags, target = compiler.Flags(), registry.cpu_target
-    flags.error_model, flags.fastmath = "numpy", cpu.FastMathOptions(set(FAST_MATH))
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags = compiler.Flags()
+    flags.error_model = "numpy"  # division by zero gives inf or NaN, and does not raise
+    flags.fastmath = cpu.FastMathOptions(set(FAST_MATH))
+    flags.no_compile = True
+    flags.no_cpython_wrapper = True
+    flags.no_cfunc_wrapper = True
     flags.forceinline = inlined
+    target = registry.cpu_target
     library = Unoptimised(target.target_context.codegen(), function.__name__)
-    contexts = target.typing_context, target.target_context
-    pipeline = _Pipeline(*contexts, library, signature.args, signature.return_type, flags, {})
+    pipeline = _Pipeline(
+        typingctx=target.typing_context,
+        targetctx=target.target_context,
+        library=library,
+        args=signature.args,
+        return_type=signature.return_type,
+        flags=flags,
+        locals={},
+    )
     return pipeline.compile_extra(function)

@@ -1,6 +1,14 @@
 """Teaches numba the two kinds of pointer that kernels use: arrays and routines.
 
-Numba's own arrays cannot hold vectors, and count references at every call.
+An array (`memory.Buffer`) is an address and a shape, indexed in row-major order as in C. Numba's
+own arrays cannot hold vectors, and count references at every call. A routine (`routine.Routine`)
+is a closure: the address of its code and the address of its data.
+
+Numba is told three things of each. A *model* gives its layout in memory. A *typing rule*
+(`type_callable`, `infer_getattr`) gives the type of an operation's result. A *lowering* (`lower_*`)
+writes the operation's LLVM instructions with a `builder`; it runs while compiling, and its `values`
+stand for the operands. LLVM's `gep` adds an offset to a pointer, `bitcast` changes a pointer's
+type, `extract_value` reads a field of a struct, and `alloca` reserves room on the stack.
 """
 
 import operator
@@ -27,15 +35,25 @@ from lyapctl.compiled.vector_types import VectorType
 _INDEX = ir.IntType(64)
 _ADDRESS = ir.IntType(8).as_pointer()
 
+# Places in the two structs. An array's lengths follow its data, one for each axis.
+_DATA = 0
+_FIRST_LENGTH = 1
+_CODE = 0
+_RECORD = 1
+
 
 class ArrayType(types.Type):
+    """`axes` has the length of each axis, or None where that is known only at run time."""
+
     def __init__(self, element: Any, axes: tuple[int | None, ...]) -> None:
-        self.element, self.axes = element, axes
+        self.element = element
+        self.axes = axes
         super().__init__(f"buffer({element}, {axes})")
 
     def indexed(self, index: Any) -> Any:
         """An element or, given fewer indices than axes, a view."""
-        rest = self.axes[len(index) if isinstance(index, types.BaseTuple) else 1 :]
+        indices = len(index) if isinstance(index, types.BaseTuple) else 1
+        rest = self.axes[indices:]
         return ArrayType(self.element, rest) if rest else self.element
 
 
@@ -47,13 +65,15 @@ class _ArrayModel(models.StructModel):
 
 
 def _shape(builder: Any, array: ArrayType, value: Any) -> list[Any]:
+    """The lengths of the axes: constants where the type has them, and else read from the struct."""
     return [
-        builder.extract_value(value, 1 + axis) if length is None else _INDEX(length)
+        builder.extract_value(value, _FIRST_LENGTH + axis) if length is None else _INDEX(length)
         for axis, length in enumerate(array.axes)
     ]
 
 
-def _guard(builder: Any, position: Any, length: Any) -> None:
+def _check_bounds(builder: Any, position: Any, length: Any) -> None:
+    """If asked for, stop the process unless 0 ≤ position < length. Unsigned, −1 is vast."""
     if checks_bounds():
         with builder.if_then(builder.icmp_unsigned(">=", position, length)):
             trap = ir.FunctionType(ir.VoidType(), [])
@@ -62,20 +82,23 @@ def _guard(builder: Any, position: Any, length: Any) -> None:
 
 def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, list[Any]]:
     """The address that an index points to, and the lengths of the axes that it leaves."""
-    array, index = call.args[:2]
-    given = [(values[1], index)]
-    if isinstance(index, types.BaseTuple):
-        given = list(zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True))
-    shape = _shape(builder, array, values[0])
+    array_type, index_type = call.args[:2]
+    array, index = values[:2]
+    if isinstance(index_type, types.BaseTuple):
+        indices = list(zip(cgutils.unpack_tuple(builder, index), index_type, strict=True))
+    else:
+        indices = [(index, index_type)]
+    shape = _shape(builder, array_type, array)
+    # (i·n₁ + j)·n₂ + k, and so on. "nsw" promises LLVM that this does not overflow.
     offset = _INDEX(0)
     for axis, length in enumerate(shape):
         offset = builder.mul(offset, length, flags=["nsw"])
-        if axis < len(given):
-            position = context.cast(builder, *given[axis], types.int64)
+        if axis < len(indices):
+            position = context.cast(builder, *indices[axis], types.int64)
             offset = builder.add(offset, position, flags=["nsw"])
-            _guard(builder, position, length)
-    data = builder.extract_value(values[0], 0)
-    return builder.gep(data, [offset], inbounds=True), shape[len(given) :]
+            _check_bounds(builder, position, length)
+    data = builder.extract_value(array, _DATA)
+    return builder.gep(data, [offset], inbounds=True), shape[len(indices) :]
 
 
 @type_callable(operator.getitem)
@@ -104,13 +127,17 @@ def _getitem(context: Any, builder: Any, call: Any, values: Any) -> Any:
 @lower_builtin(operator.setitem, ArrayType, types.Any, types.Any)
 def _setitem(context: Any, builder: Any, call: Any, values: Any) -> Any:
     address, _ = _locate(context, builder, call, values)
-    builder.store(context.cast(builder, values[2], call.args[2], call.args[0].element), address)
+    array_type, _, item_type = call.args
+    _, _, item = values
+    builder.store(context.cast(builder, item, item_type, array_type.element), address)
     return context.get_dummy_value()
 
 
 @lower_builtin(len, ArrayType)
 def _len(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    return _shape(builder, call.args[0], values[0])[0]
+    (array_type,) = call.args
+    (array,) = values
+    return _shape(builder, array_type, array)[0]
 
 
 @infer_getattr
@@ -133,12 +160,15 @@ def _lower_shape(context: Any, builder: Any, array: ArrayType, value: Any) -> An
 @lower_getattr(ArrayType, "flat")
 def _lower_flat(context: Any, builder: Any, array: ArrayType, value: Any) -> Any:
     size = reduce(builder.mul, _shape(builder, array, value))
-    return cgutils.make_anonymous_struct(builder, [builder.extract_value(value, 0), size])
+    return cgutils.make_anonymous_struct(builder, [builder.extract_value(value, _DATA), size])
 
 
 class RoutineType(types.Callable):
+    """The type of a compiled kernel with its data. The methods are those that numba asks for."""
+
     def __init__(self, arguments: Any, returns: Any) -> None:
-        self.arguments, self.returns = arguments, returns
+        self.arguments = arguments
+        self.returns = returns
         super().__init__(f"routine({arguments}, {returns})")
 
     def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
@@ -159,27 +189,36 @@ class _RoutineModel(models.StructModel):
 
 @lower_builtin(RoutineType, RoutineType, types.VarArg(types.Any))
 def _call(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    routine = call.args[0]
-    packed = context.make_tuple(builder, routine.arguments, values[1:])
+    """Call `entry(result, error, record, arguments)`, as `compiler.compile_kernel` made it."""
+    routine_type = call.args[0]
+    routine, *given = values
+    packed = context.make_tuple(builder, routine_type.arguments, given)
     arguments = cgutils.alloca_once(builder, packed.type)
     builder.store(packed, arguments)
-    result = cgutils.alloca_once(builder, context.get_value_type(routine.returns))
+    result = cgutils.alloca_once(builder, context.get_value_type(routine_type.returns))
     error = builder.bitcast(cgutils.alloca_once(builder, _ADDRESS), _ADDRESS)
-    passed = [result, error, builder.extract_value(values[0], 1), arguments]
-    entry = ir.FunctionType(ir.IntType(32), [each.type for each in passed])
-    builder.call(builder.bitcast(builder.extract_value(values[0], 0), entry.as_pointer()), passed)
+    passed = [result, error, builder.extract_value(routine, _RECORD), arguments]
+    entry_type = ir.FunctionType(ir.IntType(32), [each.type for each in passed])
+    entry = builder.bitcast(builder.extract_value(routine, _CODE), entry_type.as_pointer())
+    builder.call(entry, passed)
     return builder.load(result)
 
 
+# `lanes.load` and `lanes.save` move neighbouring numbers of a plain array as one vector.
 _STRIP = VectorType("complex", lanes.STRIP)
+_STRIP_ALIGNMENT = 8  # in bytes: a strip may start at any double
 type_callable(lanes.load)(lambda context: lambda planes, start: _STRIP)
 type_callable(lanes.save)(lambda context: lambda planes, start, strip: types.none)
 
 
 def _strip_addresses(context: Any, builder: Any, call: Any, values: Any) -> list[Any]:
-    start = context.cast(builder, values[1], call.args[1], types.int64)
-    length, data = _shape(builder, call.args[0], values[0])[1], builder.extract_value(values[0], 0)
-    _guard(builder, start, builder.sub(length, _INDEX(lanes.STRIP - 1)))
+    """Where a strip's real parts are, and where its imaginary parts are."""
+    planes_type, start_type = call.args[:2]
+    planes, start = values[:2]
+    start = context.cast(builder, start, start_type, types.int64)
+    _, length = _shape(builder, planes_type, planes)
+    data = builder.extract_value(planes, _DATA)
+    _check_bounds(builder, start, builder.sub(length, _INDEX(lanes.STRIP - 1)))
     vector = ir.VectorType(ir.DoubleType(), lanes.STRIP).as_pointer()
     offsets = start, builder.add(start, length)
     return [builder.bitcast(builder.gep(data, [each], inbounds=True), vector) for each in offsets]
@@ -188,12 +227,15 @@ def _strip_addresses(context: Any, builder: Any, call: Any, values: Any) -> list
 @lower_builtin(lanes.load, ArrayType, types.Integer)
 def _load(context: Any, builder: Any, call: Any, values: Any) -> Any:
     addresses = _strip_addresses(context, builder, call, values)
-    return cgutils.make_anonymous_struct(builder, [builder.load(at, align=8) for at in addresses])
+    parts = [builder.load(address, align=_STRIP_ALIGNMENT) for address in addresses]
+    return cgutils.make_anonymous_struct(builder, parts)
 
 
 @lower_builtin(lanes.save, ArrayType, types.Integer, types.Any)
 def _save(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    strip = context.cast(builder, values[2], call.args[2], _STRIP)
+    _, _, strip_type = call.args
+    _, _, strip = values
+    strip = context.cast(builder, strip, strip_type, _STRIP)
     for part, address in enumerate(_strip_addresses(context, builder, call, values)):
-        builder.store(builder.extract_value(strip, part), address, align=8)
+        builder.store(builder.extract_value(strip, part), address, align=_STRIP_ALIGNMENT)
     return context.get_dummy_value()

@@ -1,6 +1,10 @@
-"""Teaches numba a kernel's data: a record of 64-bit words, whose fields are read where they lie.
+"""Teaches numba to read a kernel's data, which is passed by reference as a C struct would be.
 
-As one of numba's own tuples it would be copied at every call, which takes long to compile.
+`routine` flattens a NamedTuple into a row of 64-bit words, and a kernel gets the address of the
+first. Here `data.name` is compiled into a load at that field's fixed offset. As one of numba's own
+tuples the data would be copied at every call, which takes long to compile.
+
+`pointer_types` explains numba's models, typing rules and lowerings.
 """
 
 import hashlib
@@ -17,21 +21,31 @@ from lyapctl.compiled.pointer_types import ArrayType, RoutineType
 _WORD = ir.IntType(64)
 
 
+_NAME_DIGITS = 24  # numba tells types apart by name, and 96 bits of a hash keep that short
+
+
 class RecordType(types.Type):
+    """The type of each field, and its offset in words."""
+
     def __init__(self, fields: dict[str, Any]) -> None:
-        self.fields, self.offsets, self.words = fields, {}, 0
+        self.fields = fields
+        self.offsets: dict[str, int] = {}
+        self.words = 0
         for name, field in fields.items():
             self.offsets[name] = self.words
-            self.words += _words(field)
-        super().__init__(f"record_{hashlib.sha256(repr(fields).encode()).hexdigest()[:24]}")
+            self.words += _size_in_words(field)
+        digest = hashlib.sha256(repr(fields).encode()).hexdigest()
+        super().__init__(f"record_{digest[:_NAME_DIGITS]}")
 
 
-def _words(field: Any) -> int:
+def _size_in_words(field: Any) -> int:
     if isinstance(field, ArrayType):
-        return 1 + len(field.axes)
-    return (
-        field.words if isinstance(field, RecordType) else 2 if isinstance(field, RoutineType) else 1
-    )
+        return 1 + len(field.axes)  # its address and its shape
+    if isinstance(field, RoutineType):
+        return 2  # the addresses of its code and of its data
+    if isinstance(field, RecordType):
+        return field.words
+    return 1
 
 
 @register_model(RecordType)
@@ -50,19 +64,22 @@ class _RecordAttributes(AttributeTemplate):
 
 @lower_getattr_generic(RecordType)
 def _field(context: Any, builder: Any, record: RecordType, value: Any, name: str) -> Any:
+    """Write the instructions for `record.name`, where `value` is the record's address."""
+
     def address(word: int) -> Any:
         return builder.gep(value, [_WORD(record.offsets[name] + word)], inbounds=True)
 
     def read(word: int, kind: Any) -> Any:
         found = builder.load(builder.bitcast(address(word), kind.as_pointer()))
+        # A record never changes, so LLVM may move this load out of any loop.
         found.set_metadata("invariant.load", builder.module.add_metadata([]))
         return found
 
-    if isinstance(field := record.fields[name], RecordType):
+    field = record.fields[name]
+    if isinstance(field, RecordType):  # a record within a record lies in place
         return address(0)
     kind = context.get_value_type(field)
-    if isinstance(kind, ir.LiteralStructType):
-        return cgutils.make_anonymous_struct(
-            builder, [read(*each) for each in enumerate(kind.elements)]
-        )
+    if isinstance(kind, ir.LiteralStructType):  # an array or a routine, of several words
+        parts = [read(word, part) for word, part in enumerate(kind.elements)]
+        return cgutils.make_anonymous_struct(builder, parts)
     return read(0, kind)

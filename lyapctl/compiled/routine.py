@@ -1,7 +1,9 @@
-"""A kernel bound to its data, callable from Python or from another kernel.
+"""A kernel bound to its data, like `functools.partial`, and callable from Python or from a kernel.
 
-Routines call each other through pointers, so each is compiled and cached alone: a new measure
-does not recompile the stepper, nor the other way round.
+It is a closure made of two addresses: the machine code, from `cache`, and a C-style struct of the
+data. Python calls it through ctypes. Routines call each other through those function pointers, so
+each is compiled and cached alone: a new measure does not recompile the stepper, nor the other way
+round.
 """
 
 import ctypes
@@ -15,6 +17,7 @@ from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.signatures import INTEGER, Element, RecordOf, Signature
 
 _REAL = Element("real", 1)
+# The C type of every kernel: int entry(result, error, record, arguments), all four being pointers.
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
 
 
@@ -27,7 +30,8 @@ class NoData(NamedTuple):
 class Routine:
     """`function(data, *arguments)` as machine code.
 
-    `data` is a NamedTuple of buffers, ints, floats, other routines and such tuples.
+    `data` is a NamedTuple of buffers, ints, floats, other routines and such tuples. `signature`
+    gives the types of the other arguments and of the result; by default there are none.
     """
 
     def __init__(
@@ -39,14 +43,16 @@ class Routine:
         self.type = signature or Signature()
         self._data = data  # owns the memory that the record points to
         words: list[int] = []
-        address = cache.load(function, _flatten(data, words), self.type)
-        self._record = array("q", words)
-        self.words = address, self._record.buffer_info()[0]
+        data_type = _flatten(data, words)
+        self._code_address = cache.load(function, data_type, self.type)
+        self._record = array("q", words)  # of 64-bit integers
+        self._record_address, _ = self._record.buffer_info()
+        self.words = (self._code_address, self._record_address)  # as a field of another's data
 
     def run(self) -> None:
         """Call a routine that takes and returns nothing, with the GIL released."""
         unused = ctypes.byref(ctypes.c_void_p())
-        _ENTRY(self.words[0])(unused, unused, self.words[1], unused)
+        _ENTRY(self._code_address)(unused, unused, self._record_address, unused)
 
     if TYPE_CHECKING:
 
@@ -66,7 +72,7 @@ def _flatten(record: tuple[Any, ...], words: list[int]) -> RecordOf:
         elif isinstance(value, tuple):
             kinds.append(_flatten(value, words))
         elif isinstance(value, float):
-            words += struct.unpack("q", struct.pack("d", value))
+            words += struct.unpack("q", struct.pack("d", value))  # the same bits, as an integer
             kinds.append(_REAL)
         else:
             words.append(int(value))

@@ -1,4 +1,9 @@
-"""The types of a kernel's data and arguments, described without numba."""
+"""The types of a kernel's data and arguments, described without numba.
+
+A kernel is compiled once for each set of types, so these descriptions are part of its key in
+`cache`. They are plain tuples because importing numba takes longer than most runs. Only when a
+kernel must be compiled does `compiler` turn them into numba's types.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,8 +11,8 @@ from typing import Any, NamedTuple
 class Element(NamedTuple):
     """The type of a number in a kernel. Width 1 is a plain number."""
 
-    kind: str
-    width: int
+    kind: str  # "real", "complex", "integer", or "mask" for a truth value
+    width: int  # the number of vector (SIMD) lanes, each with a value of its own
 
 
 class ArrayOf(NamedTuple):
@@ -27,8 +32,8 @@ class Signature(NamedTuple):
 class RecordOf(NamedTuple):
     """The type of a NamedTuple in a kernel."""
 
-    cls: Any
-    fields: tuple[Any, ...]
+    cls: Any  # the NamedTuple's class, which has the names of the fields
+    fields: tuple[Any, ...]  # the type of each, as one of the four descriptions in this module
 
 
 INTEGER = Element("integer", 1)

@@ -1,4 +1,8 @@
-"""The processor and the options that kernels are compiled for."""
+"""The processor and the options that kernels are compiled for.
+
+LLVM, the compiler behind numba, is asked for this very processor with all its vector instructions,
+as by `-O3 -march=native` in C. It is reached through llvmlite, which loads far faster than numba.
+"""
 
 import os
 from functools import cache
@@ -18,13 +22,14 @@ def target_machine() -> Any:
         cpu=llvm.get_host_cpu_name(),
         features=llvm.get_host_cpu_features().flatten(),
         opt=3,
-        reloc="static" if target.name.startswith("x86") else "default",
+        reloc="static" if target.name.startswith("x86") else "default",  # how code is addressed
         jit=True,
     )
 
 
 @cache
 def llvm_binding() -> Any:
+    """LLVM, imported on first use and made ready to write this processor's machine code."""
     import llvmlite.binding as llvm
 
     llvm.initialize_native_target()

@@ -1,4 +1,14 @@
-"""Teaches numba arithmetic on numbers that fill a vector register, one value per lane."""
+"""Teaches numba SIMD arithmetic: on numbers that fill a vector register, one value per lane.
+
+Numba knows only plain numbers. Here Python's operators and the functions of `lanes` are overloaded
+for vectors, which act like short NumPy arrays: lane by lane, with plain numbers broadcast. A
+complex vector is a vector of real parts and one of imaginary parts, so a product needs no shuffle.
+
+Every operation is compiled in three steps: `_split` the operands into real parts, emit the
+instructions, and `_join` the result. The emitters run while compiling, not on numbers: for example
+`builder.fmul(a, b)` writes LLVM's instruction for a floating-point product. The calls to `_define`
+are the table of operations. `pointer_types` explains numba's models, typing rules and lowerings.
+"""
 
 import operator
 from collections.abc import Callable
@@ -21,10 +31,11 @@ from numba.extending import (
 
 from lyapctl.compiled import lanes
 
-# Fused and reordered arithmetic is allowed. NaN and infinity keep their meaning.
+# LLVM may fuse a·b + c, reorder sums and products, and ignore the sign of a zero.
+# NaN and infinity keep their meaning.
 FAST_MATH = ("contract", "reassoc", "nsz")
 
-_PLAIN = {
+_PLAIN_TYPES = {
     "real": types.float64,
     "complex": types.complex128,
     "integer": types.int64,
@@ -34,15 +45,18 @@ Parts = tuple[Any, ...]  # LLVM values: (real,), (real, imaginary) or (mask,)
 
 
 class VectorType(types.Type):
+    """`width` lanes, of a `kind` that is "real", "complex" or "mask"."""
+
     def __init__(self, kind: str, width: int) -> None:
-        self.kind, self.width = kind, width
+        self.kind = kind
+        self.width = width
         super().__init__(f"{kind}x{width}")
 
     def unify(self, typing_context: Any, other: Any) -> Any:
-        """Lets a sum start from a plain 0.0."""
+        """The type of a variable that holds either, if any. So a sum can start from a plain 0.0."""
         kinds = {self.kind, _kind(other)}
         if len(kinds) == 1 or kinds == {"real", "complex"}:
-            return VectorType(min(kinds), self.width)
+            return VectorType(_promoted(kinds), self.width)
         return None
 
     def can_convert_from(self, typing_context: Any, other: Any) -> Any:
@@ -50,7 +64,7 @@ class VectorType(types.Type):
 
 
 def number_type(kind: str, width: int) -> Any:
-    return _PLAIN[kind] if width == 1 else VectorType(kind, width)
+    return _PLAIN_TYPES[kind] if width == 1 else VectorType(kind, width)
 
 
 def _kind(numba_type: Any) -> str:
@@ -61,6 +75,13 @@ def _kind(numba_type: Any) -> str:
     if isinstance(numba_type, types.Complex):
         return "complex"
     return "real" if isinstance(numba_type, types.Number) else "other"
+
+
+def _promoted(kinds: set[str]) -> str:
+    """The kind of a result from those of its operands, as NumPy promotes them."""
+    if "complex" in kinds:
+        return "complex"
+    return "real" if "real" in kinds else "mask"
 
 
 def _width(*numba_types: Any) -> int:
@@ -81,7 +102,7 @@ def _split(context: Any, builder: Any, value: Any, numba_type: Any, width: int) 
     kind = _kind(numba_type)
     is_plain = not isinstance(numba_type, VectorType)
     if is_plain:
-        value = context.cast(builder, value, numba_type, _PLAIN[kind])
+        value = context.cast(builder, value, numba_type, _PLAIN_TYPES[kind])
     parts = [builder.extract_value(value, i) for i in (0, 1)] if kind == "complex" else [value]
     if is_plain and width > 1:
         parts = [_broadcast(builder, part, width) for part in parts]
@@ -89,19 +110,26 @@ def _split(context: Any, builder: Any, value: Any, numba_type: Any, width: int) 
 
 
 def _broadcast(builder: Any, scalar: Any, width: int) -> Any:
+    """LLVM's idiom for filling a vector: set lane 0, and then let every lane read lane 0."""
     empty = ir.Constant(ir.VectorType(scalar.type, width), None)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), width)(None))
+    all_zeros = ir.VectorType(ir.IntType(32), width)(None)
+    return builder.shuffle_vector(first, empty, all_zeros)
 
 
 def _join(builder: Any, parts: Parts, numba_type: Any) -> Any:
+    """Put parts together as a number of this type."""
     if _kind(numba_type) != "complex":
         return parts[0]
     return cgutils.make_anonymous_struct(builder, _as_complex(parts))
 
 
 def _as_complex(parts: Parts) -> Parts:
-    return parts if len(parts) == 2 else (parts[0], parts[0].type(None))
+    if len(parts) == 2:
+        return parts
+    (real,) = parts
+    zero = real.type(None)
+    return real, zero
 
 
 @lower_cast(types.Number, VectorType)
@@ -117,12 +145,14 @@ def _define(
     functions: tuple[Any, ...], arity: int, result: str | None, emit: Callable[..., Parts]
 ) -> None:
     """Register a lane-by-lane operation. With no `result`, complex operands make it complex."""
+    is_builtin = functions[0].__module__ != lanes.__name__
 
     def result_type(*operands: Any) -> Any:
+        """None tells numba that this rule does not apply."""
         kinds = {_kind(each) for each in operands}
         if "other" in kinds or (is_builtin and _width(*operands) == 1):
             return None
-        return number_type(result or min(kinds - {"mask"}), _width(*operands))
+        return number_type(result or _promoted(kinds), _width(*operands))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         width = _width(*signature.args)
@@ -130,12 +160,12 @@ def _define(
         operands = [_split(context, builder, value, each, width) for value, each in pairs]
         return _join(builder, emit(builder, *operands), signature.return_type)
 
+    # Numba reads a typing rule's parameters, so it must have exactly as many as the operation.
     typers = {
         1: lambda a: result_type(a),
         2: lambda a, b: result_type(a, b),
         3: lambda a, b, c: result_type(a, b, c),
     }
-    is_builtin = functions[0].__module__ != lanes.__name__
     patterns: list[tuple[Any, ...]] = [(types.Any,) * arity]
     if is_builtin:  # numba keeps its own meaning for plain numbers
         patterns = [(VectorType,) * arity]
@@ -149,28 +179,39 @@ def _define(
 
 
 def _each_part(instruction: str) -> Callable[..., Parts]:
+    """An emitter that applies one instruction to the real parts, and to the imaginary parts."""
+
     def emit(builder: Any, left: Parts, right: Parts) -> Parts:
         if len(left) != len(right):
-            left, right = _as_complex(left), _as_complex(right)
+            left = _as_complex(left)
+            right = _as_complex(right)
         combine = getattr(builder, instruction)
         return tuple(combine(a, b, flags=FAST_MATH) for a, b in zip(left, right, strict=True))
 
     return emit
 
 
-_add, _subtract = _each_part("fadd"), _each_part("fsub")
+_add = _each_part("fadd")
+_subtract = _each_part("fsub")
 
 
 def _multiply(builder: Any, left: Parts, right: Parts) -> Parts:
     products = [builder.fmul(a, b, flags=FAST_MATH) for a in left for b in right]
-    if len(products) < 4:
+    if len(left) == 1 or len(right) == 1:  # a real factor scales each part of the other
         return tuple(products)
-    rr, ri, ir_, ii = products
-    return builder.fsub(rr, ii, flags=FAST_MATH), builder.fadd(ri, ir_, flags=FAST_MATH)
+    ac, ad, bc, bd = products  # of (a + ib)(c + id)
+    return builder.fsub(ac, bd, flags=FAST_MATH), builder.fadd(ad, bc, flags=FAST_MATH)
+
+
+def _conjugate(builder: Any, number: Parts) -> Parts:
+    if len(number) == 1:
+        return number
+    real, imaginary = number
+    return real, builder.fneg(imaginary)
 
 
 def _divide(builder: Any, left: Parts, right: Parts) -> Parts:
-    (divisor,) = right
+    (divisor,) = right  # kernels divide by real numbers only
     return tuple(builder.fdiv(part, divisor) for part in left)
 
 
@@ -181,11 +222,13 @@ def _dot(builder: Any, left: Parts, right: Parts) -> Parts:
 
 def _select(builder: Any, condition: Parts, chosen: Parts, otherwise: Parts) -> Parts:
     if len(chosen) != len(otherwise):
-        chosen, otherwise = _as_complex(chosen), _as_complex(otherwise)
+        chosen = _as_complex(chosen)
+        otherwise = _as_complex(otherwise)
     return tuple(builder.select(*condition, a, b) for a, b in zip(chosen, otherwise, strict=True))
 
 
 def _compare(symbol: str) -> Callable[..., Parts]:
+    """An "ordered" comparison is false if either side is NaN, as in NumPy."""
     return lambda builder, a, b: (builder.fcmp_ordered(symbol, *a, *b),)
 
 
@@ -194,6 +237,8 @@ def _extreme(symbol: str) -> Callable[..., Parts]:
 
 
 def _intrinsic(name: str) -> Callable[..., Parts]:
+    """An emitter that calls one of LLVM's built-in real functions, such as llvm.sqrt.v8f64."""
+
     def emit(builder: Any, *operands: Parts) -> Parts:
         values = [value for (value,) in operands]
         kind = values[0].type
@@ -222,7 +267,7 @@ _define((operator.or_, operator.ior), 2, "mask", lambda builder, a, b: (builder.
 _define((operator.invert,), 1, "mask", lambda builder, a: (builder.not_(*a),))
 _define((abs,), 1, "real", _intrinsic("fabs"))
 _define((lanes.where,), 3, None, _select)
-_define((lanes.conj,), 1, None, lambda builder, z: (z[0], *map(builder.fneg, z[1:])))
+_define((lanes.conj,), 1, None, _conjugate)
 _define((lanes.dot,), 2, "real", _dot)
 _define((lanes.cartesian,), 2, "complex", lambda builder, a, b: (*a, *b))
 _define((lanes.minimum,), 2, "real", _extreme("<"))
@@ -244,23 +289,28 @@ class _VectorAttributes(AttributeTemplate):
 
 @lower_getattr_generic(VectorType)
 def _part(context: Any, builder: Any, vector: VectorType, value: Any, name: str) -> Any:
-    return _as_complex(_split(context, builder, value, vector, vector.width))[name == "imag"]
+    real, imaginary = _as_complex(_split(context, builder, value, vector, vector.width))
+    return imaginary if name == "imag" else real
 
 
 type_callable(lanes.any_lane)(lambda context: lambda condition: types.boolean)
-type_callable(lanes.lane)(lambda context: lambda value, index: _PLAIN[_kind(value)])
+type_callable(lanes.lane)(lambda context: lambda value, index: _PLAIN_TYPES[_kind(value)])
 
 
 @lower_builtin(lanes.any_lane, types.Any)
 def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    bits = builder.bitcast(values[0], ir.IntType(_width(*signature.args)))
+    """Read the mask as an integer with a bit for each lane, and compare that with 0."""
+    (mask,) = values
+    bits = builder.bitcast(mask, ir.IntType(_width(*signature.args)))
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
 @lower_builtin(lanes.lane, types.Any, types.Integer)
 def _lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    width = _width(signature.args[0])
-    parts = _split(context, builder, values[0], signature.args[0], width)
+    numba_type, _ = signature.args
+    number, index = values
+    width = _width(numba_type)
+    parts = _split(context, builder, number, numba_type, width)
     if width > 1:
-        parts = tuple(builder.extract_element(part, values[1]) for part in parts)
+        parts = tuple(builder.extract_element(part, index) for part in parts)
     return _join(builder, parts, signature.return_type)

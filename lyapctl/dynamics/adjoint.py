@@ -1,6 +1,17 @@
-"""The measure at the end of a piecewise-constant pulse, with its exact gradient in every slot.
+"""The gradient of a piecewise-constant pulse by the adjoint method, as GRAPE needs it.
 
-The gradient is that of the very series which propagates the state, run backwards.
+The state goes forward through the slots, y_s+1 = exp(G(u_s) Δt_s) y_s, and the score is
+
+    J(u) = E(y_final) − Σ_s w_s Σ_i c_i p_i(y_s).
+
+E is the smoothed measure. The sum is the running cost: the time average, by the trapezoidal rule,
+of the basis states' populations p_i at prices c_i. The costate λ_s = ∂J/∂y_s goes backward, and
+
+    ∂J/∂u_sk = Re ⟨λ_s+1| ∂exp(G Δt_s)/∂u_sk |y_s⟩.
+
+That vector–Jacobian product is taken through the very Chebyshev series which propagates the state,
+so it is exact to rounding for slots of any length. Only the states at the slots' edges are kept
+(checkpointing), and each slot's series is computed again on the way back.
 """
 
 from typing import NamedTuple
@@ -23,16 +34,17 @@ from lyapctl.dynamics.exponential import (
 )
 from lyapctl.dynamics.factors import carried_state, factoring
 from lyapctl.dynamics.problem import Problem
-from lyapctl.dynamics.strips import Strips, add_overlaps, assemble, contract, recur
+from lyapctl.dynamics.strips import Strips, add_overlaps, assemble, chebyshev_step, contract
 
-_EIGENVALUE_FLOOR = 1e-14  # keeps a noisy state's factor invertible
+_EIGENVALUE_FLOOR = 1e-14  # just above rounding error; keeps a noisy state's factor invertible
+_VALUE, _SMOOTH, _RUNNING_COST = range(3)  # places in `readings`
 
 
 class PulseScore(NamedTuple):
-    value: float
-    smooth: float
-    toll: float
-    gradient: Reals  # of `smooth` less `toll`, shaped like the pulse
+    value: float  # the exact measure
+    smooth: float  # the same with its kinks rounded off
+    running_cost: float
+    gradient: Reals  # of `smooth` less `running_cost`, shaped like the pulse
 
 
 class _Adjoint(NamedTuple):
@@ -43,17 +55,17 @@ class _Adjoint(NamedTuple):
     noisy: bool
     durations: Buffer
     pulse: Buffer
-    tolls: Buffer  # on each entry of the state; empty if there are none
-    shares: Buffer  # of the time average, for each slot's edge
+    prices: Buffer  # on each entry of the state; empty if there are none
+    edge_weights: Buffer  # of the time average, for each slot's edge
     initial: Buffer
     state: Buffer
     factor: Buffer
     factor_gradient: Buffer
     costate: Buffer
-    pulled: Buffer  # the costate of each term of a series
-    overlaps: Buffer
-    at_edges: Buffer
-    at_pieces: Buffer
+    term_costates: Buffer  # the costate of each term of a series
+    overlaps: Buffer  # ∂J by each stored entry of G, within one slot
+    at_edges: Buffer  # the state at each slot's edge
+    at_pieces: Buffer  # the state at the start of each piece of one slot
     readings: Buffer
     gradient: Buffer
 
@@ -61,18 +73,23 @@ class _Adjoint(NamedTuple):
 class PulseScorer:
     """Scores pulses for a one-point problem. No field may exceed `largest`, (s, m), in size.
 
-    `tolls` is the price of each basis state's population, averaged over the slots' edges.
+    `prices` is the running cost of each basis state, per unit of its mean population.
     """
 
     def __init__(
-        self, problem: Problem, durations: Reals, largest: Reals, tolls: Reals | None = None
+        self, problem: Problem, durations: Reals, largest: Reals, prices: Reals | None = None
     ) -> None:
-        self._goal, self._largest, layout = problem.goal, largest, Layout.single()
-        shape, exponential = problem.initial.shape[1:], Exponential.of(problem, layout)
-        planes, backward = exponential.series.result.shape, exponential.series.strips
+        self._goal = problem.goal
+        self._largest = largest
+        layout = Layout.single()
+        shape = problem.initial.shape[1:]
+        exponential = Exponential.of(problem, layout)
+        planes = exponential.series.result.shape
+        backward = exponential.series.strips
         if problem.noisy:
-            backward = Strips.of(problem.systems, shape[1], True, True, layout)
-        self._pulse, self._gradient = np.zeros((2, *largest.shape))
+            backward = Strips.of(problem.systems, shape[1], layout, noisy=True, adjoint=True)
+        self._pulse = np.zeros(largest.shape)
+        self._gradient = np.zeros(largest.shape)
         self._readings = np.zeros(3)
         self._data = _Adjoint(
             measure=problem.goal.measure_routine(layout),
@@ -82,14 +99,14 @@ class PulseScorer:
             noisy=problem.noisy,
             durations=layout.shared(durations),
             pulse=layout.shared(self._pulse),
-            tolls=layout.shared(np.zeros(0) if tolls is None else _on_entries(problem, tolls)),
-            shares=layout.shared(np.convolve(durations, [0.5, 0.5]) / durations.sum()),
+            prices=layout.shared(np.zeros(0) if prices is None else _on_entries(problem, prices)),
+            edge_weights=layout.shared(np.convolve(durations, [0.5, 0.5]) / durations.sum()),
             initial=layout.per_point(carried_state(problem)),
             state=layout.scratch(*shape),
             factor=layout.scratch(*shape),
             factor_gradient=layout.scratch(*shape),
             costate=layout.scratch(*planes, dtype=float),
-            pulled=layout.scratch(MOST_TERMS + 2, *planes, dtype=float),
+            term_costates=layout.scratch(MOST_TERMS + 2, *planes, dtype=float),
             overlaps=layout.scratch(*exponential.series.strips.summed.shape, dtype=float),
             at_edges=layout.scratch(len(durations) + 1, *planes, dtype=float),
             at_pieces=layout.scratch(
@@ -98,7 +115,8 @@ class PulseScorer:
             readings=layout.shared(self._readings),
             gradient=layout.shared(self._gradient),
         )
-        self._softness, self._routine = 1.0, Routine(score_pulse, self._data)
+        self._softness = 1.0
+        self._routine = Routine(score_pulse, self._data)
 
     def soften(self, softness: float) -> None:
         """How much of the usual rounding the measure's kinks get from now on."""
@@ -106,49 +124,53 @@ class PulseScorer:
             data = self._data._replace(
                 measure=self._goal.measure_routine(Layout.single(), softness)
             )
-            self._softness, self._routine = softness, Routine(score_pulse, data)
+            self._softness = softness
+            self._routine = Routine(score_pulse, data)
 
     def __call__(self, pulse: Reals) -> PulseScore:
         np.fmax(np.fmin(pulse, self._largest), -self._largest, out=self._pulse)
         self._routine.run()
-        value, smooth, toll = self._readings.tolist()
-        return PulseScore(value, smooth, toll, self._gradient.copy())
+        value, smooth, running_cost = self._readings.tolist()
+        return PulseScore(value, smooth, running_cost, self._gradient.copy())
 
 
-def _on_entries(problem: Problem, tolls: Reals) -> Reals:
-    """A population is a row of W, or a diagonal entry of each member's ρ."""
+def _on_entries(problem: Problem, prices: Reals) -> Reals:
+    """Prices on the state's entries. A population is a row of W, or on the diagonal of each ρ."""
     size, columns = problem.initial.shape[1:]
     pattern = np.tile(np.eye(size), columns // size) if problem.noisy else np.ones(columns)
-    return np.ravel(tolls[:, None] * pattern)
+    return np.ravel(prices[:, None] * pattern)
 
 
 @kernel
 def score_pulse(data: _Adjoint) -> None:
-    exponential, state = data.exponential, data.exponential.series.result
+    exponential = data.exponential
+    state = data.exponential.series.result
     to_planes(data.initial.flat, state)
     for slot in range(len(data.pulse)):
         copy(state.flat, data.at_edges[slot].flat)
-        pieces = exponential.hold(data.pulse[slot], data.durations[slot])
+        pieces = exponential.set_fields(data.pulse[slot], data.durations[slot])
         for _ in range(pieces):
             exponential.advance(data.durations[slot] / pieces)
     copy(state.flat, data.at_edges[len(data.pulse)].flat)
 
-    _read(data)
+    _measure_final_state(data)
     clear(data.gradient.flat)
     for back in range(len(data.pulse) + 1):
         edge = len(data.pulse) - back
-        _pay_tolls(data, edge)
-        if edge:
-            _pull_through(data, edge - 1)
+        _add_running_cost(data, edge)
+        if edge > 0:
+            _backward_through_slot(data, edge - 1)
 
 
 @kernel
-def _read(data: _Adjoint) -> None:
+def _measure_final_state(data: _Adjoint) -> None:
     """Measure the final state, and start the costate from its gradient."""
     from_planes(data.exponential.series.result, data.state.flat)
     data.factoring(data.state, data.factor)
     value, smooth, slope = data.measure(data.factor, data.factor_gradient, False)
-    data.readings[0], data.readings[1], data.readings[2] = value, smooth, 0.0
+    data.readings[_VALUE] = value
+    data.readings[_SMOOTH] = smooth
+    data.readings[_RUNNING_COST] = 0.0
     scale(data.factor_gradient.flat, slope, data.state.flat)
     if data.noisy:
         _to_density_gradient(data.factor, data.factor_gradient, slope, data.state)
@@ -157,10 +179,14 @@ def _read(data: _Adjoint) -> None:
 
 @kernel
 def _to_density_gradient(factor: Buffer, gradient: Buffer, slope: float, out: Buffer) -> None:
-    """The gradient with respect to W is 2ΓW, where Γ is that with respect to ρ = WW†."""
+    """The gradient with respect to W is 2ΓW, where Γ is that with respect to ρ = WW†.
+
+    This solves for Γ. The columns of W are orthogonal, so W⁻¹ is W† over the eigenvalues of ρ.
+    """
     clear(out.flat)
     for column in range(factor.shape[1]):
-        eigenvalue, first = 0.0, column - column % len(factor)
+        eigenvalue = 0.0
+        first = column - column % len(factor)
         for i in range(len(factor)):
             eigenvalue += dot(factor[i, column], factor[i, column])
         weight = 0.5 * slope / eigenvalue
@@ -170,26 +196,32 @@ def _to_density_gradient(factor: Buffer, gradient: Buffer, slope: float, out: Bu
 
 
 @kernel
-def _pay_tolls(data: _Adjoint, edge: int) -> None:
-    state, paid = data.at_edges[edge], 0.0
-    for i in range(len(data.tolls)):
-        toll, real, imaginary = (
-            data.shares[edge] * data.tolls[i],
-            state[0, STRIP + i],
-            state[1, STRIP + i],
-        )
-        paid += toll * (real if data.noisy else real * real + imaginary * imaginary)
-        data.costate[0, STRIP + i] -= toll * (1.0 if data.noisy else 2.0 * real)
-        data.costate[1, STRIP + i] -= toll * (0.0 if data.noisy else 2.0 * imaginary)
-    data.readings[2] += paid
+def _add_running_cost(data: _Adjoint, edge: int) -> None:
+    """Add one edge's share of the running cost, and take its derivative from the costate."""
+    state = data.at_edges[edge]
+    cost = 0.0
+    for i in range(len(data.prices)):
+        price = data.edge_weights[edge] * data.prices[i]
+        real = state[0, STRIP + i]
+        imaginary = state[1, STRIP + i]
+        if data.noisy:  # the population is an entry of ρ
+            cost += price * real
+            data.costate[0, STRIP + i] -= price
+        else:  # it is the squared modulus of an amplitude
+            cost += price * (real * real + imaginary * imaginary)
+            data.costate[0, STRIP + i] -= price * (2.0 * real)
+            data.costate[1, STRIP + i] -= price * (2.0 * imaginary)
+    data.readings[_RUNNING_COST] += cost
 
 
 @kernel
-def _pull_through(data: _Adjoint, slot: int) -> None:
+def _backward_through_slot(data: _Adjoint, slot: int) -> None:
     """Carry the costate to the start of a slot, and fill in the slot's gradient."""
-    exponential, state = data.exponential, data.exponential.series.result
-    pieces = exponential.hold(data.pulse[slot], data.durations[slot])
-    duration, order = data.durations[slot] / pieces, 0
+    exponential = data.exponential
+    state = data.exponential.series.result
+    pieces = exponential.set_fields(data.pulse[slot], data.durations[slot])
+    duration = data.durations[slot] / pieces
+    order = 0
     if data.noisy:
         assemble(data.backward, data.pulse[slot])
     copy(data.at_edges[slot].flat, state.flat)
@@ -198,34 +230,39 @@ def _pull_through(data: _Adjoint, slot: int) -> None:
         order = exponential.advance(duration)
     clear(data.overlaps.flat)
     for piece in range(pieces):
-        if piece:  # the last piece's series is still in place
+        if piece > 0:  # the last piece's series is still in place
             copy(data.at_pieces[pieces - 1 - piece].flat, state.flat)
             exponential.advance(duration)
-        _pull_back(data, duration, order)
+        _backward_through_piece(data, duration, order)
     scale(data.overlaps.flat, 2.0 / exponential.series.spectrum[RADIUS], data.overlaps.flat)
     contract(exponential.series.strips, data.overlaps, data.gradient[slot])
 
 
 @kernel
-def _pull_back(data: _Adjoint, duration: float, order: int) -> None:
-    """Clenshaw's recurrence, which is the adjoint of the series of one piece."""
-    series, pulled = data.exponential.series, data.pulled
-    sign = 1.0 if data.noisy else -1.0
-    centre, step = -sign * series.spectrum[CENTRE], sign * 2.0 / series.spectrum[RADIUS]
-    turn, rows = (
-        phase(-series.spectrum[CENTRE] * duration),
-        range(STRIP, pulled.shape[2] - STRIP, STRIP),
-    )
+def _backward_through_piece(data: _Adjoint, duration: float, order: int) -> None:
+    """Carry the costate back through one piece, and add that piece's share to `overlaps`.
+
+    The adjoint of the Chebyshev recurrence is Clenshaw's, μ_k = a_k λ + 2A† μ_k+1 + μ_k+2, where
+    a_k are the series' weights and μ_k is the costate of term k. The new costate is μ_0.
+    """
+    series = data.exponential.series
+    term_costates = data.term_costates
+    sign = 1.0 if data.noisy else -1.0  # G† is sign times `backward`
+    centre = -sign * series.spectrum[CENTRE]
+    step = sign * 2.0 / series.spectrum[RADIUS]
+    phase_factor = phase(-series.spectrum[CENTRE] * duration)
+    rows = range(STRIP, term_costates.shape[2] - STRIP, STRIP)
     for row in rows:
-        save(data.costate, row, turn * load(data.costate, row))
-        save(pulled[order + 1], row, 0j)
-        save(pulled[order + 2], row, 0j)
+        save(data.costate, row, phase_factor * load(data.costate, row))
+        save(term_costates[order + 1], row, 0j)
+        save(term_costates[order + 2], row, 0j)
     for back in range(order + 1):
         k = order - back
         half = 0.5 if k == 1 else 1.0  # the first step of the series lacks the factor 2
         for row in rows:
-            own = series.weights[k] * load(data.costate, row) + load(pulled[k + 2], row)
-            save(pulled[k], row, half * own)
-        recur(data.backward, centre, half * step, pulled[k + 1], pulled[k], pulled[k])
-    add_overlaps(series.strips, pulled, series.terms, order, data.overlaps)
-    copy(pulled[0].flat, data.costate.flat)
+            own = series.weights[k] * load(data.costate, row) + load(term_costates[k + 2], row)
+            save(term_costates[k], row, half * own)
+        current = term_costates[k]
+        chebyshev_step(data.backward, centre, half * step, term_costates[k + 1], current, current)
+    add_overlaps(series.strips, term_costates, series.terms, order, data.overlaps)
+    copy(term_costates[0].flat, data.costate.flat)

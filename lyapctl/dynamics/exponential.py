@@ -1,11 +1,12 @@
-"""exp(G·t) applied to a state, to rounding error, by a Chebyshev series.
+"""exp(G·t) applied to a state, to rounding error, by the Chebyshev propagator.
 
-With the frequencies of G within c ± R, and A = (G − ic)/R,
+G is constant over t. With its frequencies within c ± R, and A = (G − ic)/R,
 
-    exp(Gt) y = exp(ict) Σ_k (2 − δ_k0) J_k(Rt) y_k,   y_0 = y,  y_1 = A y,  y_k+1 = 2A y_k + y_k−1.
+    exp(Gt) y = exp(ict) Σ_k (2 − δ_k0) J_k(Rt) y_k,   y_0 = y,  y_1 = A y,  y_k+1 = 2A y_k + y_k−1,
 
-That takes little more than Rt products. Damping makes the y_k grow, so it shortens the pieces
-into which t is cut, and lengthens each series.
+where J_k are Bessel functions. That takes little more than Rt products. A long t is cut into equal
+*pieces*, with a series each. Damping makes the y_k grow, so it shortens the pieces, and lengthens
+each series. States are kept as *planes*: a row of real parts and a row of imaginary parts.
 """
 
 from functools import reduce
@@ -14,18 +15,30 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.arrays import Reals
-from lyapctl.compiled.algebra import phase
-from lyapctl.compiled.lanes import STRIP, cartesian, exp, kernel, load, maximum, rounded, save, sqrt
+from lyapctl.compiled.algebra import phase, round_up
+from lyapctl.compiled.lanes import STRIP, cartesian, exp, kernel, load, maximum, save, sqrt
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.compiled.signatures import INTEGER, Signature
 from lyapctl.dynamics.problem import Problem
-from lyapctl.dynamics.strips import Strips, assemble, padded, recur, spectral_range
+from lyapctl.dynamics.strips import Strips, assemble, chebyshev_step, padded, spectral_range
 
-_REACH = 64.0  # the greatest Rt of one piece
-MOST_TERMS = 136  # enough for that
-_CUT_OFF = 1e-17
-CENTRE, RADIUS, GROWTH = range(3)  # places in `spectrum`
+# The greatest Rt of one piece. Long pieces need fewer products a radian, but store more terms.
+_MAX_ANGLE = 64.0
+MOST_TERMS = 136  # by which J_k(64), times the growth under damping, is below the cut-off
+_CUT_OFF = 1e-17  # a term this small is lost in the rounding of a state of norm 1
+_MILLER_START = 0.1 * _CUT_OFF  # the recurrence is rough at first, so starts beyond the cut-off
+
+# Under damping γ, a term outgrows the one before by about exp(0.8 √(γ/R)) at most: a Bernstein
+# ellipse round the spectrum. With t ≤ 4/√(γR), Rt terms grow by e^3.2, which costs about a digit.
+_GROWTH_EXPONENT = 0.8
+_PIECES_PER_DAMPED_RADIAN = 0.25
+
+# Floors on Rt, so that G = 0 or t = 0 neither divides by zero nor overflows the recurrence.
+_LEAST_SLOT_ANGLE = 1e-30
+_LEAST_PIECE_ANGLE = 1e-50
+
+CENTRE, RADIUS, GROWTH = range(3)  # places in `spectrum`: c, R and the growth of a term
 
 
 class Series(NamedTuple):
@@ -39,7 +52,7 @@ class Series(NamedTuple):
 
 class Exponential(NamedTuple):
     series: Series
-    hold: Routine  # (fields, duration) → how many pieces that duration needs
+    set_fields: Routine  # (fields, duration) → how many pieces that duration needs
     advance: Routine  # (duration of one piece) → the order of the series
 
     @classmethod
@@ -47,17 +60,17 @@ class Exponential(NamedTuple):
         size, width = problem.initial.shape[1:]
         length = padded(size * width)
         series = Series(
-            strips=Strips.of(problem.systems, width, problem.noisy, False, layout),
+            strips=Strips.of(problem.systems, width, layout, noisy=problem.noisy, adjoint=False),
             damping=layout.per_point(_damping(problem)),
             spectrum=layout.scratch(3, dtype=float),
             weights=layout.scratch(MOST_TERMS + 2, dtype=float),
             terms=layout.scratch(MOST_TERMS, 2, length, dtype=float),
             result=layout.scratch(2, length, dtype=float),
         )
-        holding = Signature((series.spectrum.type, layout.real), INTEGER)
+        setting = Signature((series.spectrum.type, layout.real), INTEGER)
         advancing = Signature((layout.real,), INTEGER)
         return cls(
-            series, Routine(hold_fields, series, holding), Routine(expand, series, advancing)
+            series, Routine(set_fields, series, setting), Routine(advance, series, advancing)
         )
 
 
@@ -66,12 +79,14 @@ def generator_norms(problem: Problem) -> Reals:
     norms: Reals = reduce(np.maximum, (each.hamiltonians.norms for each in problem.systems))
     if not problem.noisy:
         return norms
-    return 2 * norms + _damping(problem)[:, None] * np.eye(1, norms.shape[1])
+    drift_only = np.eye(1, norms.shape[1])
+    return 2 * norms + _damping(problem)[:, None] * drift_only  # ‖[H, ·]‖ ≤ 2‖H‖
 
 
 def most_pieces(problem: Problem, largest: Reals, durations: Reals) -> int:
     """That any slot of a one-point problem can need, if no field passes `largest` in size."""
-    norms, damping = generator_norms(problem)[0], _damping(problem)[0]
+    norms = generator_norms(problem)[0]
+    damping = _damping(problem)[0]
     radii = norms[0] + largest @ norms[1:] + 2 * damping
     return count_pieces(radii.max(), damping, durations.max()) + 1
 
@@ -83,61 +98,72 @@ def _damping(problem: Problem) -> Reals:
 
 @kernel
 def count_pieces(radius: float, damping: float, duration: float) -> int:
-    rate = maximum(radius / _REACH, 0.25 * sqrt(damping * radius))
-    return int(rounded(rate * duration + 0.500001))
+    rate = maximum(radius / _MAX_ANGLE, _PIECES_PER_DAMPED_RADIAN * sqrt(damping * radius))
+    return int(round_up(rate * duration))
 
 
 @kernel
-def hold_fields(series: Series, fields: Buffer, duration: float) -> int:
+def set_fields(series: Series, fields: Buffer, duration: float) -> int:
+    """Sum G for these fields and bound its spectrum. Returns the pieces that `duration` needs."""
     assemble(series.strips, fields)
     centre, width = spectral_range(series.strips)
-    radius = maximum(width + 2.0 * series.damping[0], 1e-30 / duration)
-    series.spectrum[CENTRE], series.spectrum[RADIUS] = centre, radius
-    # The most that a term can outgrow the one before: a Bernstein ellipse round the spectrum.
-    series.spectrum[GROWTH] = exp(0.8 * sqrt(series.damping[0] / radius))
+    radius = maximum(width + 2.0 * series.damping[0], _LEAST_SLOT_ANGLE / duration)
+    series.spectrum[CENTRE] = centre
+    series.spectrum[RADIUS] = radius
+    series.spectrum[GROWTH] = exp(_GROWTH_EXPONENT * sqrt(series.damping[0] / radius))
     return count_pieces(radius, series.damping[0], duration)
 
 
 @kernel
-def expand(series: Series, duration: float) -> int:
-    terms, centre, radius = series.terms, series.spectrum[CENTRE], series.spectrum[RADIUS]
+def advance(series: Series, duration: float) -> int:
+    """Propagate `result` through one piece, in place. Returns the order of the series."""
+    terms = series.terms
+    centre = series.spectrum[CENTRE]
+    radius = series.spectrum[RADIUS]
     order = _bessel_weights(series.weights, radius * duration, series.spectrum[GROWTH])
     rows = range(STRIP, terms.shape[2] - STRIP, STRIP)
     for row in rows:
         save(terms[0], row, load(series.result, row))
         save(series.result, row, 0j)  # so that it can stand for the term before the first
     for k in range(order):
-        earlier = terms[k - 1] if k else series.result
-        recur(series.strips, centre, (2.0 if k else 1.0) / radius, terms[k], earlier, terms[k + 1])
-    turn = phase(centre * duration)
+        earlier = terms[k - 1] if k > 0 else series.result
+        factor = 2.0 if k > 0 else 1.0
+        chebyshev_step(series.strips, centre, factor / radius, terms[k], earlier, terms[k + 1])
+    phase_factor = phase(centre * duration)
     for row in rows:
         total = 0j
         for k in range(order + 1):
             total += series.weights[k] * load(terms[k], row)
-        save(series.result, row, turn * total)
+        save(series.result, row, phase_factor * total)
     return order
 
 
 @kernel
 def _bessel_weights(weights: Buffer, angle: float, growth: float) -> int:
     """(2 − δ_k0) J_k(angle) by Miller's downward recurrence. Returns the last k that counts."""
-    angle = maximum(angle, 1e-50)
-    top, size, reach = 0, 1.0, 1.0
-    while size > 0.1 * _CUT_OFF and top < MOST_TERMS - 1:
+    angle = maximum(angle, _LEAST_PIECE_ANGLE)
+    # Find where to start, from |J_k| ≤ (angle/2)^k / k!.
+    top = 0
+    term_bound = 1.0
+    total_growth = 1.0
+    while term_bound > _MILLER_START and top < MOST_TERMS - 1:
         top += 1
-        size *= 0.5 * angle * growth / top
-        reach *= growth
-    weights[top + 1], weights[top] = 0.0, 1.0
-    evens, step = 0.0, 2.0 / angle
+        term_bound *= 0.5 * angle * growth / top
+        total_growth *= growth
+    # J_k−1 = (2k/angle) J_k − J_k+1 from any start, and then normalise by J_0 + 2 Σ J_2k = 1.
+    weights[top + 1] = 0.0
+    weights[top] = 1.0
+    even_sum = 0.0
+    step = 2.0 / angle
     for back in range(top):
         k = top - back
         weights[k - 1] = k * step * weights[k] - weights[k + 1]
-        evens += 0.0 if k % 2 else weights[k]
+        even_sum += weights[k] if k % 2 == 0 else 0.0
     weights[0] *= 0.5
-    unit = 1.0 / (weights[0] + evens)
+    normalisation = 1.0 / (weights[0] + even_sum)
     for k in range(top + 1):
-        weights[k] *= unit
-    while top > 1 and abs(weights[top]) * reach < _CUT_OFF:
+        weights[k] *= normalisation
+    while top > 1 and abs(weights[top]) * total_growth < _CUT_OFF:
         top -= 1
     return top
 
@@ -145,7 +171,8 @@ def _bessel_weights(weights: Buffer, angle: float, growth: float) -> int:
 @kernel
 def to_planes(state: Buffer, planes: Buffer) -> None:
     for i in range(len(state)):
-        planes[0, STRIP + i], planes[1, STRIP + i] = state[i].real, state[i].imag
+        planes[0, STRIP + i] = state[i].real
+        planes[1, STRIP + i] = state[i].imag
 
 
 @kernel

@@ -1,4 +1,8 @@
-"""From the state that a stepper carries to the unit-norm factor W that a measure reads."""
+"""From the state that a stepper carries to the unit-norm factor W of ρ = WW† that a measure reads.
+
+A closed system carries W, which needs only rescaling. Under noise ρ is carried, and its
+eigendecomposition ρ = VΛV† gives W = V√Λ. An ensemble's members lie side by side in the columns.
+"""
 
 from typing import NamedTuple
 
@@ -51,7 +55,10 @@ def normalise(data: NoData, state: Buffer, factor: Buffer) -> Real:
 
 @kernel
 def factorise(data: _Eigen, rho: Buffer, factor: Buffer) -> Real:
-    svd, size, trace = data.svd, len(rho), 0.0
+    """ρ is Hermitian, so the SVD finds its eigenvectors v. ⟨v|ρ|v⟩ keeps an eigenvalue's sign."""
+    svd = data.svd
+    size = len(rho)
+    trace = 0.0
     for member in range(rho.shape[1] // size):
         first = member * size
         for i in range(size):

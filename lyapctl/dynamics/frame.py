@@ -1,4 +1,8 @@
-"""The rotating frame, R(t) = exp(−i (H₀ + Σ b_k H_k)(t − t_ref)); the laboratory state is Rφ."""
+"""The rotating frame (interaction picture), R(t) = exp(−i (H₀ + Σ b_k H_k)(t − t_ref)).
+
+The laboratory state is Rφ. The bias b is constant, so the Hamiltonian is diagonalised once, and
+R(t) is then a phase on each eigenvector.
+"""
 
 from typing import NamedTuple
 
@@ -14,23 +18,26 @@ from lyapctl.physics.operators import OperatorStack
 
 class Frame(NamedTuple):
     energies: Buffer
-    twins: Buffer  # for each level, an earlier one of the same |energy|, or itself
+    same_frequency: Buffer  # for each level, the first of the same |energy|, whose phase it reuses
     eigenvectors: Buffer  # one per row; none if the frame's Hamiltonian is diagonal
     reference_time: Buffer
-    phases: Buffer  # as `turn_to` left them
+    phases: Buffer  # as `set_time` left them
 
     @classmethod
     def of(cls, problem: Problem, layout: Layout) -> "Frame":
-        hamiltonians, drive = problem.system.hamiltonians, problem.drive
-        size, reference_time = hamiltonians.size, np.zeros(1)
+        hamiltonians = problem.system.hamiltonians
+        drive = problem.drive
+        size = hamiltonians.size
+        reference_time = np.zeros(1)
         if isinstance(drive, Feedback):
             energies, eigenvectors = _diagonalise(hamiltonians, drive.bias)
             reference_time = drive.horizon * drive.readout
         else:  # no law, so no frame but the laboratory's
-            energies, eigenvectors = np.zeros((1, size)), np.zeros((1, 0, size), complex)
+            energies = np.zeros((1, size))
+            eigenvectors = np.zeros((1, 0, size), complex)
         return cls(
             energies=layout.per_point(energies),
-            twins=layout.shared(_twins(energies)),
+            same_frequency=layout.shared(_first_of_same_frequency(energies)),
             eigenvectors=layout.per_point(eigenvectors, fixed=False),
             reference_time=layout.per_point(reference_time),
             phases=layout.scratch(size),
@@ -38,17 +45,23 @@ class Frame(NamedTuple):
 
 
 def is_diagonal(hamiltonians: OperatorStack, biased: bool) -> bool:
+    """Whether the frame's Hamiltonian is: the drift and, if there is a bias, every control."""
     return hamiltonians.is_diagonal(len(hamiltonians) if biased else 1)
 
 
-def _twins(energies: Reals) -> Integers:
+def _first_of_same_frequency(energies: Reals) -> Integers:
+    """For each level, the first whose |energy| equals its own at every point of the batch."""
     first: dict[bytes, int] = {}
-    return np.array([first.setdefault(e.tobytes(), i) for i, e in enumerate(abs(energies).T)])
+    for level, frequencies in enumerate(abs(energies).T):
+        first.setdefault(frequencies.tobytes(), level)
+    return np.array([first[frequencies.tobytes()] for frequencies in abs(energies).T])
 
 
 def _diagonalise(hamiltonians: OperatorStack, bias: Reals) -> tuple[Reals, Complexes]:
-    size, biased = hamiltonians.size, bool(bias.any())
-    weights = np.insert(bias if biased else bias[:1], 0, 1.0, axis=1)
+    """Energies and eigenvectors of H₀ + Σ b_k H_k for each point; no vectors if it is diagonal."""
+    size = hamiltonians.size
+    biased = bool(bias.any())
+    weights = np.insert(bias if biased else bias[:1], 0, 1.0, axis=1)  # the drift's is 1
     values = hamiltonians.values * weights[:, hamiltonians.owners]
     points = np.arange(len(values))[:, None]
     if is_diagonal(hamiltonians, biased):
@@ -62,16 +75,16 @@ def _diagonalise(hamiltonians: OperatorStack, bias: Reals) -> tuple[Reals, Compl
 
 
 @kernel
-def turn_to(frame: Frame, time: Real) -> None:
+def set_time(frame: Frame, time: Real) -> None:
     """Set the time for the next rotations."""
     elapsed = time - frame.reference_time[0]
     for i in range(len(frame.phases)):
-        twin = frame.twins[i]
-        if twin == i:
+        first = frame.same_frequency[i]
+        if first == i:
             frame.phases[i] = phase(-frame.energies[i] * elapsed)
         else:
-            same = frame.energies[i] == frame.energies[twin]
-            frame.phases[i] = where(same, frame.phases[twin], conj(frame.phases[twin]))
+            same = frame.energies[i] == frame.energies[first]
+            frame.phases[i] = where(same, frame.phases[first], conj(frame.phases[first]))
 
 
 @kernel

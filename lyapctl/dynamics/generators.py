@@ -1,6 +1,8 @@
 """The equation of motion, ẏ = (G₀ + Σ u_k G_k) y, with each G sparse and y a flattened state.
 
-In a closed system y is the factor W and G = −iH. Under noise y is ρ and G₀ holds the dissipator.
+In a closed system it is Schrödinger's equation: y is the factor W of ρ = WW†, and G_k = −iH_k.
+Under noise it is Lindblad's: y is ρ, G_k = −i[H_k, ·], and G₀ also holds the dissipator.
+States are flattened row by row, and the members of an ensemble lie side by side in the columns.
 """
 
 from functools import lru_cache
@@ -14,11 +16,49 @@ from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.dynamics.problem import System
 
 
+class _Term(NamedTuple):
+    """The entries of one term of the equation. The three index arrays broadcast together."""
+
+    owners: Integers
+    rows: Integers
+    columns: Integers
+    values: Complexes  # (points, entries)
+
+
+def _terms(system: System, first: int, share: int, width: int, noisy: bool) -> list[_Term]:
+    """Of a system that has `share` of the state's `width` columns, starting at column `first`."""
+    stack = system.hamiltonians
+    owners = stack.owners[:, None]
+    rows = stack.rows[:, None]
+    columns = stack.columns[:, None]
+    values = -1j * np.repeat(stack.values, share, axis=1)
+
+    # −iHy acts down each column of the state.
+    column_starts = first + np.arange(share)
+    terms = [_Term(owners, column_starts + rows * width, column_starts + columns * width, values)]
+    if not noisy:
+        return terms
+
+    # +iρH acts along each row.
+    row_starts = first + np.arange(share) * width
+    terms.append(_Term(owners, row_starts + columns, row_starts + rows, -values))
+
+    def in_state(index_in_rho: Integers) -> Integers:
+        row, column = np.divmod(index_in_rho, share)
+        return np.asarray(first + row * width + column)
+
+    noise = system.dissipator
+    if noise is not None:
+        drift = np.zeros_like(noise.rows)
+        terms.append(_Term(drift, in_state(noise.rows), in_state(noise.columns), noise.values))
+    return terms
+
+
 class Entries(NamedTuple):
     """Of every G_k, sorted by k, row and column. The drift is k = 0."""
 
     size: int
-    owners: Integers
+    owners: Integers  # the k of each entry
     rows: Integers
     columns: Integers
     values: Complexes  # (points, entries)
@@ -27,42 +67,40 @@ class Entries(NamedTuple):
     @lru_cache(maxsize=2)
     def of(cls, systems: tuple[System, ...], width: int, noisy: bool) -> "Entries":
         """For states of `width` columns, which the systems share equally."""
-        share, levels = width // len(systems), systems[0].hamiltonians.size
-        size, across, parts = levels * width, np.arange(share), []
-        for first, system in zip(range(0, width, share), systems, strict=True):
-            stack, noise = system.hamiltonians, system.dissipator
-            owners, rows, columns = (a[:, None] for a in (stack.owners, stack.rows, stack.columns))
-            values = -1j * np.repeat(stack.values, share, axis=1)
-            left, right = first + across, first + across * width
-            parts.append((owners, left + rows * width, left + columns * width, values))
-            if noisy:
-                parts.append((owners, right + columns, right + rows, -values))  # iρH
-            if noisy and noise is not None:
-                to, source = (
-                    first + i // share * width + i % share for i in (noise.rows, noise.columns)
-                )
-                parts.append((0 * to, to, source, noise.values))
+        share = width // len(systems)
+        size = systems[0].hamiltonians.size * width
+        terms = []
+        for member, system in enumerate(systems):
+            terms += _terms(system, member * share, share, width, noisy)
 
-        places = [((k * size + row) * size + column).ravel() for k, row, column, _ in parts]
-        kept = np.unique(np.concatenate(places))
-        merged = np.zeros((max(len(part[3]) for part in parts), len(kept)), complex)
-        for place, part in zip(places, parts, strict=True):  # add up those that share a place
-            merged[:, kept.searchsorted(place)] += part[3]
-        return cls(size, kept // size**2, kept // size % size, kept % size, merged)
+        # Add up the entries that share a place, which is (k, row, column) as one number.
+        places = [((t.owners * size + t.rows) * size + t.columns).ravel() for t in terms]
+        distinct = np.unique(np.concatenate(places))
+        points = max(len(term.values) for term in terms)
+        values = np.zeros((points, len(distinct)), complex)
+        for place, term in zip(places, terms, strict=True):
+            values[:, distinct.searchsorted(place)] += term.values
+        return cls(
+            size=size,
+            owners=distinct // size**2,
+            rows=distinct // size % size,
+            columns=distinct % size,
+            values=values,
+        )
 
     def adjoint(self) -> "Entries":
         return self._replace(rows=self.columns, columns=self.rows, values=self.values.conj())
 
 
 class Generators(NamedTuple):
-    """Row i of G_k owns entries starts[k, i]:starts[k, i + 1]."""
+    """Compressed sparse rows (CSR): row i of G_k owns entries starts[k, i]:starts[k, i + 1]."""
 
     starts: Buffer
     columns: Buffer
     values: Buffer
 
     @classmethod
-    def of(cls, system: System, width: int, noisy: bool, layout: Layout) -> "Generators":
+    def of(cls, system: System, width: int, layout: Layout, *, noisy: bool) -> "Generators":
         entries = Entries.of((system,), width, noisy)
         size = entries.size
         all_rows = size * np.arange(len(system.hamiltonians))[:, None] + np.arange(size + 1)

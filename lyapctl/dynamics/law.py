@@ -1,4 +1,14 @@
-"""The feedback law: u_k = b_k + gain_k · h(x_k), where x_k is the measure's signal."""
+"""Lyapunov feedback, with the entanglement measure E as the Lyapunov function.
+
+In the rotating frame R(t) of the drift and the bias b, control k acts as A_k = R† H_k R, and
+
+    φ̇ = −i Σ (u_k − b_k) A_k φ,    x_k = Re ⟨∇E|−i A_k φ⟩,    u_k = b_k + h(x_k).
+
+x_k is the *signal*, with ∇E as the measure's kernel scales it. The response h is gain · x,
+M tanh(gain · x / M) or M sgn x, where M is the room left to the amplitude limit. Each has the sign
+of x, so in a closed system Ė ∝ Σ x_k h(x_k) ≥ 0. Where every signal starts at zero, a kick that
+fades as (1 − t²/τ²)³ is added to the fields.
+"""
 
 from typing import NamedTuple
 
@@ -8,15 +18,19 @@ from lyapctl.compiled.algebra import clear
 from lyapctl.compiled.lanes import Real, dot, exp, kernel, maximum, minimum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
-from lyapctl.dynamics.frame import Frame, rotate, turn_to
+from lyapctl.dynamics.frame import Frame, rotate, set_time
 from lyapctl.dynamics.generators import Generators, component
 from lyapctl.dynamics.problem import Feedback, Problem, Response
+from lyapctl.measures.base import Reading
 
 # A signal below this, relative to its control's norm, counts as zero. Otherwise rounding error
 # would decide whether, and which way, a state leaves an unstable equilibrium.
-_SILENCE = 1e-12
+_ZERO_SIGNAL = 1e-12
+_TINY = 1e-300  # keeps a divisor from being 0
+_NO_DISC = -1  # in `discs`, since a kernel's arrays cannot hold None
 STEERING, KICKING = range(2)  # places in `switches`
-_LINEAR, _TANH = int(Response.LINEAR), int(Response.TANH)
+_LINEAR = int(Response.LINEAR)
+_TANH = int(Response.TANH)
 
 
 class Law(NamedTuple):
@@ -28,30 +42,32 @@ class Law(NamedTuple):
     bias: Buffer
     lower: Buffer
     upper: Buffer
-    discs: Buffer  # for each control, the disc that it is in, or −1
+    discs: Buffer  # for each control, the disc that it is in, if any
     radii: Buffer
-    sizes: Buffer  # of a large signal, for each control
+    signal_scales: Buffer  # the size of a large signal, for each control
     kick: Buffer
-    kick_rate: Buffer
+    kick_rate: Buffer  # 1/τ
     switches: Buffer  # factors on the feedback and on the kick
     signals: Buffer  # x_k, as last computed
     gradient: Buffer
     lab_state: Buffer
-    lab_vector: Buffer
-    pushes: Buffer  # G_k on the laboratory state
+    lab_vector: Buffer  # the gradient in the laboratory frame, and afterwards the slope
+    tangents: Buffer  # G_k on the laboratory state
 
     @classmethod
     def of(
         cls, problem: Problem, feedback: Feedback, measure: Routine, frame: Frame, layout: Layout
     ) -> "Law":
-        shape, limits = problem.initial.shape[1:], problem.limits
-        norms, discs = problem.system.hamiltonians.norms, np.full(problem.system.controls, -1)
+        shape = problem.initial.shape[1:]
+        limits = problem.limits
+        norms = problem.system.hamiltonians.norms
+        discs = np.full(problem.system.controls, _NO_DISC)
         for index, disc in enumerate(limits.discs):
             discs[list(disc)] = index
         return cls(
             measure=measure,
             frame=frame,
-            generators=Generators.of(problem.system, shape[1], False, layout),
+            generators=Generators.of(problem.system, shape[1], layout, noisy=False),
             response=feedback.response,
             gain=layout.per_point(feedback.gain, fixed=False),
             bias=layout.per_point(feedback.bias, fixed=False),
@@ -59,7 +75,7 @@ class Law(NamedTuple):
             upper=layout.per_point(limits.upper, fixed=False),
             discs=layout.shared(discs, fixed=False),
             radii=layout.per_point(limits.radii, fixed=False),
-            sizes=layout.per_point(norms[:, 1:] * problem.goal.measure.unit, fixed=False),
+            signal_scales=layout.per_point(norms[:, 1:] * problem.goal.measure.unit, fixed=False),
             kick=layout.per_point(feedback.kick, fixed=False),
             kick_rate=layout.per_point(1 / feedback.kick_time),
             switches=layout.scratch(2, dtype=float),
@@ -67,15 +83,16 @@ class Law(NamedTuple):
             gradient=layout.scratch(*shape),
             lab_state=layout.scratch(*shape),
             lab_vector=layout.scratch(*shape),
-            pushes=layout.scratch(problem.system.controls, *shape, fixed=False),
+            tangents=layout.scratch(problem.system.controls, *shape, fixed=False),
         )
 
 
 @kernel
 def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, warm: bool) -> Real:
     """The closed loop in the rotating frame, where only feedback and the kick move the state."""
-    turn_to(law.frame, time)
-    objective: Real = law.measure(state, law.gradient, warm)[0]
+    set_time(law.frame, time)
+    reading: Reading = law.measure(state, law.gradient, warm)
+    objective, _, _ = reading
     rotate(law.frame, state, law.lab_state, True)
     rotate(law.frame, law.gradient, law.lab_vector, True)
 
@@ -84,51 +101,60 @@ def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, wa
     envelope = law.switches[KICKING] * fading * fading * fading
     vector = law.lab_vector.flat
     for k in range(len(fields)):
-        signal, push = 0.0, law.pushes[k].flat
+        signal = 0.0
+        tangent = law.tangents[k].flat
         for row in range(len(vector)):
-            push[row] = change = component(law.generators, k + 1, row, law.lab_state.flat)
+            change = component(law.generators, k + 1, row, law.lab_state.flat)
+            tangent[row] = change
             signal += dot(vector[row], change)
-        audible = abs(signal) > _SILENCE * law.sizes[k]
-        law.signals[k] = where(audible, signal, 0.0)
+        significant = abs(signal) > _ZERO_SIGNAL * law.signal_scales[k]
+        law.signals[k] = where(significant, signal, 0.0)
         field = law.bias[k] + law.switches[STEERING] * (_response(law, k) + envelope * law.kick[k])
         fields[k] = maximum(law.lower[k], minimum(law.upper[k], field))
     for disc in range(len(law.radii)):
-        _confine(law, disc, fields)
+        _limit_modulus(law, disc, fields)
 
     clear(vector)
     for k in range(len(fields)):
-        weight, push = fields[k] - law.bias[k], law.pushes[k].flat
+        weight = fields[k] - law.bias[k]
+        tangent = law.tangents[k].flat
         for row in range(len(vector)):
-            vector[row] += weight * push[row]
+            vector[row] += weight * tangent[row]
     rotate(law.frame, law.lab_vector, slope, False)
     return objective
 
 
 @kernel
 def _response(law: Law, k: int) -> Real:
+    """h(x_k)."""
     signal: Real = law.signals[k]
     linear: Real = law.gain[k] * signal
     if law.response == _LINEAR:
         return linear
     room: Real = where(signal < 0.0, law.lower[k], law.upper[k]) - law.bias[k]
     if law.response == _TANH:
-        return room * (1.0 - 2.0 / (exp(2.0 * abs(linear) / maximum(abs(room), 1e-300)) + 1.0))
+        tanh = 1.0 - 2.0 / (exp(2.0 * abs(linear) / maximum(abs(room), _TINY)) + 1.0)
+        return room * tanh
     return where(signal == 0.0, 0.0, room)
 
 
 @kernel
-def _confine(law: Law, disc: int, fields: Buffer) -> None:
-    """Shorten the step from the bias to end within the disc. That way it still goes uphill."""
-    room, along, length = law.radii[disc] * law.radii[disc], 0.0, 1e-300
+def _limit_modulus(law: Law, disc: int, fields: Buffer) -> None:
+    """Shorten the step from the bias to end within the disc. That way it still goes uphill.
+
+    With s = u − b and radius r, the step's share is the positive root of |b + share · s|² = r².
+    """
+    room = law.radii[disc] * law.radii[disc]  # r² − |b|²
+    along = 0.0  # b · s
+    step_squared = _TINY  # |s|²
     for k in range(len(fields)):
         if law.discs[k] == disc:
             step = fields[k] - law.bias[k]
             room -= law.bias[k] * law.bias[k]
             along += law.bias[k] * step
-            length += step * step
-    share = (sqrt(along * along + length * maximum(room, 0.0)) - along) / length
+            step_squared += step * step
+    share = (sqrt(along * along + step_squared * maximum(room, 0.0)) - along) / step_squared
     for k in range(len(fields)):
         if law.discs[k] == disc:
-            fields[k] = where(
-                share < 1.0, law.bias[k] + share * (fields[k] - law.bias[k]), fields[k]
-            )
+            shortened = law.bias[k] + share * (fields[k] - law.bias[k])
+            fields[k] = where(share < 1.0, shortened, fields[k])

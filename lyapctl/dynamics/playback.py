@@ -1,4 +1,7 @@
-"""What stands in for the law when a pulse is played: the state is only watched."""
+"""What stands in for the law when a pulse is played: the measure is read, and nothing is fed back.
+
+`begin_playing` and `observe` take the arguments of `start.begin` and `law.steer`, used or not.
+"""
 
 from typing import NamedTuple
 
@@ -10,6 +13,7 @@ from lyapctl.compiled.lanes import Mask, Real, kernel
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.problem import Problem
+from lyapctl.measures.base import Reading
 
 
 class Observer(NamedTuple):
@@ -36,20 +40,27 @@ def observe(
 @kernel
 def _read(data: Observer, state: Buffer) -> Real:
     data.factoring(state, data.factor)
-    value: Real = data.measure(data.factor, data.gradient, False)[0]
+    reading: Reading = data.measure(data.factor, data.gradient, False)
+    value, _, _ = reading
     return value
 
 
 def measured(problem: Problem, factors: Complexes) -> Reals:
     """The problem's measure of each of some factors, which may be narrower than its own."""
-    layout, shape, values = Layout.single(), problem.initial.shape[1:], np.zeros(len(factors))
+    layout = Layout.single()
+    shape = problem.initial.shape[1:]
+    values = np.zeros(len(factors))
     states = np.zeros((len(factors), *shape), complex)
     with np.errstate(invalid="ignore"):  # a failed run has no final state
-        states[..., : factors.shape[2]] = factors / np.linalg.norm(
-            factors, axis=(1, 2), keepdims=True
-        )
-    buffers = layout.shared(states), layout.scratch(*shape), layout.shared(values)
-    Routine(read_each, _Several(problem.goal.measure_routine(layout), *buffers)).run()
+        norms = np.linalg.norm(factors, axis=(1, 2), keepdims=True)
+        states[..., : factors.shape[2]] = factors / norms
+    data = _Several(
+        measure=problem.goal.measure_routine(layout),
+        states=layout.shared(states),
+        gradient=layout.scratch(*shape),
+        values=layout.shared(values),
+    )
+    Routine(read_each, data).run()
     return np.where(np.isnan(states[:, 0, 0]), np.nan, values)
 
 
@@ -63,4 +74,5 @@ class _Several(NamedTuple):
 @kernel
 def read_each(data: _Several) -> None:
     for i in range(len(data.states)):
-        data.values[i] = data.measure(data.states[i], data.gradient, False)[0]
+        value, _, _ = data.measure(data.states[i], data.gradient, False)
+        data.values[i] = value

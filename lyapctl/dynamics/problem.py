@@ -1,4 +1,7 @@
-"""What the dynamics take: a batch of n points, with m controls and s slots, in dimension d."""
+"""What the dynamics take: a batch of n points, with m controls and s slots, in dimension d.
+
+Each point has H(t) = H₀ + Σ u_k(t) H_k with ħ = 1, and perhaps a constant Lindblad dissipator.
+"""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -14,6 +17,8 @@ from lyapctl.dynamics.convergence import within_gap
 from lyapctl.measures.base import Measure, Smoothing
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.seeds import Purpose, uniform
+
+_WEAKEST_KICK = 0.5  # of its range: a kick drawn near zero would leave its control idle
 
 
 @dataclass(frozen=True)
@@ -115,7 +120,7 @@ class Feedback(Batched):
             return np.asarray(ranges * (least * np.sign(draws) + (1 - least) * draws))
 
         bias = self.bias + within(self.bias_range, Purpose.BIAS, least=0)
-        return replace(self, bias=bias, kick=within(self.kick, Purpose.KICK, least=0.5))
+        return replace(self, bias=bias, kick=within(self.kick, Purpose.KICK, least=_WEAKEST_KICK))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,13 @@ from typing import NamedTuple
 from lyapctl.compiled.algebra import copy
 from lyapctl.compiled.lanes import Mask, Real, kernel
 from lyapctl.compiled.memory import Buffer
-from lyapctl.compiled.queue import Seats, store
+from lyapctl.compiled.queue import Occupancy, store
 from lyapctl.compiled.routine import Routine
-from lyapctl.dynamics.frame import Frame, rotate, turn_to
+from lyapctl.dynamics.frame import Frame, rotate, set_time
 
-ENTANGLEMENT, OBJECTIVE, TRACE = READINGS = range(3)
+# Places in `readings`: the measure in the laboratory, the same in the rotating frame, and Tr ρ.
+READINGS = range(3)
+ENTANGLEMENT, OBJECTIVE, TRACE = READINGS
 
 
 class Samples(NamedTuple):
@@ -18,16 +20,16 @@ class Samples(NamedTuple):
     factors: Buffer
     controls: Buffer
     readings: Buffer
-    last_steered: Buffer
+    last_steered: Buffer  # the factor in the rotating frame, at the latest sample only
 
 
 class Recording(NamedTuple):
     measure: Routine
     factoring: Routine
     frame: Frame
-    in_laboratory: bool
+    in_laboratory: bool  # whether the stepper's state is in that frame
     rotating: bool  # whether the frame is other than the laboratory's
-    seats: Seats
+    occupancy: Occupancy
     lab: Buffer
     steered: Buffer
     gradient: Buffer
@@ -40,19 +42,22 @@ def record(
     data: Recording, time: Real, state: Buffer, fields: Buffer, sample: Real, due: Mask
 ) -> None:
     """Store `state` as sample number `sample` of each lane that is `due`."""
-    given, other = (data.lab, data.steered) if data.in_laboratory else (data.steered, data.lab)
+    given = data.lab if data.in_laboratory else data.steered
+    other = data.steered if data.in_laboratory else data.lab
     data.readings[TRACE] = data.factoring(state, given)
     if data.rotating:
-        turn_to(data.frame, time)
+        set_time(data.frame, time)
         rotate(data.frame, given, other, not data.in_laboratory)
     else:
         copy(given.flat, other.flat)
-    objective = data.readings[ENTANGLEMENT] = data.measure(data.lab, data.gradient, False)[0]
+    entanglement, _, _ = data.measure(data.lab, data.gradient, False)
+    data.readings[ENTANGLEMENT] = entanglement
+    objective = entanglement
     if data.rotating:
-        objective = data.measure(data.steered, data.gradient, False)[0]
+        objective, _, _ = data.measure(data.steered, data.gradient, False)
     data.readings[OBJECTIVE] = objective
 
-    store(data.seats, due, data.lab.flat, sample, data.samples.factors)
-    store(data.seats, due, fields, sample, data.samples.controls)
-    store(data.seats, due, data.readings, sample, data.samples.readings)
-    store(data.seats, due, data.steered.flat, 0.0, data.samples.last_steered)
+    store(data.occupancy, due, data.lab.flat, sample, data.samples.factors)
+    store(data.occupancy, due, fields, sample, data.samples.controls)
+    store(data.occupancy, due, data.readings, sample, data.samples.readings)
+    store(data.occupancy, due, data.steered.flat, 0.0, data.samples.last_steered)

@@ -6,16 +6,16 @@ import numpy as np
 
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.compiled.memory import Buffer
-from lyapctl.compiled.queue import Queue, Seats
+from lyapctl.compiled.queue import Occupancy, Queue
 from lyapctl.compiled.routine import Routine
 from lyapctl.compiled.signatures import FLAG, Signature
-from lyapctl.dynamics import course, recording
+from lyapctl.dynamics import integration, recording
 from lyapctl.dynamics.adaptive import adaptive_stepper
-from lyapctl.dynamics.course import Course
 from lyapctl.dynamics.exponential import Exponential, generator_norms
 from lyapctl.dynamics.factors import carried_state, factoring
 from lyapctl.dynamics.frame import Frame
 from lyapctl.dynamics.generators import Generators
+from lyapctl.dynamics.integration import Integration
 from lyapctl.dynamics.laboratory import Laboratory, steer_in_laboratory
 from lyapctl.dynamics.law import Law, steer
 from lyapctl.dynamics.playback import Observer, begin_playing, observe
@@ -30,19 +30,26 @@ from lyapctl.progress import Report
 
 
 def solve(problem: Problem, watch: Watch) -> Solution:
-    told, watch.activity = watch.activity, watch.activity or Report("Diagonalising")
-    loop, edges = _Loop(problem), problem.drive.edges
-    watch.activity, amplitudes = told, None
+    """Integrate every point of the batch, from its initial state to its horizon."""
+    callers_activity = watch.activity
+    watch.activity = callers_activity or Report("Diagonalising")
+    assembly = _Assembly(problem)
+    watch.activity = callers_activity
+
+    edges = problem.drive.edges
     if edges is None:
-        parts = loop.course(watch)
-        adaptive_stepper(parts, loop.layout).run()
+        run = assembly.integration(watch)
+        adaptive_stepper(run, assembly.layout).run()
+        amplitudes = None
     else:
-        exponential = Exponential.of(problem, loop.layout)
-        norms = loop.layout.per_point(generator_norms(problem))
-        parts, output = loop.course(watch), loop.output(len(edges) - 1, problem.system.controls)
-        slotted_stepper(problem, parts, exponential, norms, output).run()
+        exponential = Exponential.of(problem, assembly.layout)
+        norms = assembly.layout.per_point(generator_norms(problem))
+        run = assembly.integration(watch)
+        output = assembly.output(len(edges) - 1, problem.system.controls)
+        slotted_stepper(problem, run, exponential, norms, output).run()
         amplitudes = output.memory
-    return _solution(problem, loop.samples, parts.results.memory[:, 0].T, amplitudes)
+    totals = run.results.memory[:, 0].T  # (totals, points)
+    return _solution(problem, assembly.samples, totals, amplitudes)
 
 
 class _Driving(NamedTuple):
@@ -55,26 +62,31 @@ class _Driving(NamedTuple):
     stop_early: bool
 
 
-class _Loop:
+class _Assembly:
     """Everything about a run but its stepper."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.shape = problem, problem.initial.shape[1:]
-        self.layout = layout = problem.layout()
+        self.problem = problem
+        self.shape = problem.initial.shape[1:]
+        layout = problem.layout()
+        self.layout = layout
         self.frame = Frame.of(problem, layout)
         self.measure = problem.goal.measure_routine(layout)
         self.factoring = factoring(problem, layout)
-        self.seats = Seats.of(layout)
+        self.occupancy = Occupancy.of(layout)
         # A converged state stands still in the rotating frame, unless noise moves it anyway.
         self.in_laboratory = problem.drive.edges is not None or problem.noisy
-        system, samples = problem.system, problem.solver.samples
+        system = problem.system
+        samples = problem.solver.samples
         self.samples = Samples(
             factors=self.output(samples, *self.shape, dtype=complex),
             controls=self.output(samples, system.controls),
             readings=self.output(samples, len(recording.READINGS)),
             last_steered=self.output(1, *self.shape, dtype=complex),
         )
-        state, fields, real = self._state().type, self._fields().type, layout.real
+        state = self._state().type
+        fields = self._fields().type
+        real = layout.real
         self.starting = Signature((state, layout.mask), real)
         # An equation fills a slope and the fields, as `steer` does, and gives the objective.
         self.equation = Signature((real, state, state, fields, FLAG), real)
@@ -85,14 +97,17 @@ class _Loop:
         points = len(self.problem.initial)
         return self.layout.shared(np.full((points, *shape), np.nan, dtype), fixed=False)
 
-    def course(self, watch: Watch) -> Course:
-        problem, layout, drive = self.problem, self.layout, self.problem.drive
+    def integration(self, watch: Watch) -> Integration:
+        problem = self.problem
+        layout = self.layout
+        drive = self.problem.drive
         driving = self._steered(drive) if isinstance(drive, Feedback) else self._played()
-        return Course(
+        return Integration(
             start=driving.start,
             equation=driving.equation,
             record=self._recording(),
             samples=problem.solver.samples,
+            # No step is allowed if its phase would have no digits left.
             max_steps=0.0 if problem.solver.phase_too_large else float(problem.solver.max_steps),
             stop_early=driving.stop_early,
             horizon=layout.per_point(drive.horizon),
@@ -104,9 +119,9 @@ class _Loop:
             watch=layout.shared(watch.cells),
             state=self._state(),
             fields=self._fields(),
-            totals=layout.scratch(len(course.TOTALS), dtype=float),
-            results=self.output(1, len(course.TOTALS)),
-            queue=Queue.of(layout, self.seats, len(problem.initial)),
+            totals=layout.scratch(len(integration.TOTALS), dtype=float),
+            results=self.output(1, len(integration.TOTALS)),
+            queue=Queue.of(layout, self.occupancy, len(problem.initial)),
         )
 
     def _state(self) -> Buffer:
@@ -116,15 +131,25 @@ class _Loop:
         return self.layout.scratch(self.problem.system.controls, dtype=float, fixed=False)
 
     def _steered(self, feedback: Feedback) -> _Driving:
-        problem, layout = self.problem, self.layout
+        problem = self.problem
+        layout = self.layout
         law = Law.of(problem, feedback, self.measure, self.frame, layout)
-        steering = equation = Routine(steer, law, self.equation)
+        steering = Routine(steer, law, self.equation)
+        equation = steering
         if self.in_laboratory:
-            continuous, generators = feedback.edges is None, law.generators
-            if continuous:
-                generators = Generators.of(problem.system, self.shape[1], True, layout)
-            parts = steering, self.factoring, self.frame, generators, continuous
-            laboratory = Laboratory(*parts, self._state(), self._state())
+            continuous = feedback.edges is None
+            generators = law.generators
+            if continuous:  # and yet in the laboratory frame, so there is noise
+                generators = Generators.of(problem.system, self.shape[1], layout, noisy=True)
+            laboratory = Laboratory(
+                steer=steering,
+                factoring=self.factoring,
+                frame=self.frame,
+                generators=generators,
+                continuous=continuous,
+                factor=self._state(),
+                steered=self._state(),
+            )
             equation = Routine(steer_in_laboratory, laboratory, self.equation)
         start = Start(
             law=law,
@@ -168,7 +193,7 @@ class _Loop:
             frame=self.frame,
             rotating=isinstance(self.problem.drive, Feedback),
             in_laboratory=self.in_laboratory,
-            seats=self.seats,
+            occupancy=self.occupancy,
             lab=self._state(),
             steered=self._state(),
             gradient=self._state(),
@@ -183,7 +208,7 @@ def _solution(
 ) -> Solution:
     factors, controls, readings, last_steered = (each.memory for each in samples)
     readings = np.moveaxis(readings, -1, 0)
-    last_steered[totals[course.TIME] < problem.drive.horizon] = np.nan
+    last_steered[totals[integration.TIME] < problem.drive.horizon] = np.nan
     shares = np.arange(problem.solver.samples) / (problem.solver.samples - 1)
     return Solution(
         time=np.broadcast_to(problem.drive.horizon[:, None] * shares, readings[0].shape),
@@ -193,17 +218,17 @@ def _solution(
         objective=readings[recording.OBJECTIVE],
         final_steered_state=from_factors(last_steered[:, 0]),
         amplitudes=amplitudes,
-        change=totals[course.CHANGE],
-        late_change=totals[course.LATE_CHANGE],
+        change=totals[integration.CHANGE],
+        late_change=totals[integration.LATE_CHANGE],
         totals=Totals(
-            time_reached=totals[course.TIME],
-            steps=totals[course.STEPS],
-            kicked=totals[course.KICKED],
-            peak_amplitude=np.fmax(totals[course.PEAK], _worst(controls)),
-            pulse_energy=totals[course.ENERGY],
-            time_to_goal=totals[course.GOAL_TIME],
-            objective_fall=totals[course.FALL],
-            norm_drift=_worst(readings[recording.TRACE] - 1),
+            time_reached=totals[integration.TIME],
+            steps=totals[integration.STEPS],
+            kicked=totals[integration.KICKED],
+            peak_amplitude=np.fmax(totals[integration.PEAK], _greatest_magnitude(controls)),
+            pulse_energy=totals[integration.ENERGY],
+            time_to_goal=totals[integration.TIME_TO_GOAL],
+            objective_fall=totals[integration.FALL],
+            norm_drift=_greatest_magnitude(readings[recording.TRACE] - 1),
             spectrum_drift=_spectrum_drift(problem, factors),
         ),
     )
@@ -217,9 +242,9 @@ def _spectrum_drift(problem: Problem, factors: Complexes) -> Reals:
     overlaps = factors.conj().swapaxes(-1, -2) @ factors  # W†W has the spectrum of ρ
     reached = ~np.isnan(factors[:, :, 0, :1])
     spectra = np.where(reached, np.linalg.eigvalsh(np.nan_to_num(overlaps)), np.nan)
-    return _worst(spectra - spectra[:, :1])
+    return _greatest_magnitude(spectra - spectra[:, :1])
 
 
-def _worst(values: Reals) -> Reals:
+def _greatest_magnitude(values: Reals) -> Reals:
     """The greatest magnitude for each point, over the samples that it reached."""
     return np.asarray(np.fmax.reduce(abs(values).reshape(len(values), -1), axis=1, initial=0.0))

@@ -1,4 +1,8 @@
-"""Sets each point going, and decides whether it needs the kick."""
+"""Sets each point's initial state, and decides whether it needs the kick.
+
+Where every signal is zero, as at a product state, feedback alone would never move. A point that
+starts so, short of its goal, gets a brief pulse on top of the law's fields.
+"""
 
 from typing import NamedTuple
 
@@ -7,14 +11,17 @@ from lyapctl.compiled.lanes import Mask, Real, any_lane, kernel, where
 from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.convergence import within_gap
-from lyapctl.dynamics.frame import rotate, turn_to
+from lyapctl.dynamics.frame import rotate, set_time
 from lyapctl.dynamics.law import KICKING, STEERING, Law
 
-# Fractions of the horizon at which to listen for a signal: it may merely pass through zero at 0.
+# Fractions of the horizon at which the signal is tried, since it may merely pass through zero at 0.
+# They are in no simple ratio, so that a periodic signal will not vanish at them all.
 _PROBES = (0.0, 0.1372, 0.4142, 0.7321)
 # Where feedback amplifies any disturbance, a full kick only steers towards false equilibria.
 # Local drives need it all: from a product state their signal is of third order.
-_GENTLE, _AWAKE = 3e-4, 1e-6
+_GENTLE_KICK = 3e-4  # of a full one, which turns the state by 0.1 rad
+# After that turn of 3e-5, a signal of first order is well above this, and a higher one well below.
+_FIRST_ORDER_SIGNAL = 1e-6
 
 
 class Start(NamedTuple):
@@ -37,10 +44,12 @@ class Start(NamedTuple):
 def begin(start: Start, state: Buffer, fresh: Mask) -> Real:
     """Fill the `fresh` lanes of `state`, in the stepper's frame, and return the first objective."""
     law = start.law
-    turn_to(law.frame, 0.0)
+    set_time(law.frame, 0.0)
     rotate(law.frame, start.factor, start.steered, False)
 
-    objective, stuck = 0.0, False
+    # A point is stuck if it has a kick to use, is short of its goal, and has no signal at all.
+    objective = 0.0
+    stuck = False
     for k in range(len(law.kick)):
         stuck |= fresh & (abs(law.kick[k]) > 0.0)
     for probe in range(len(_PROBES)):
@@ -57,20 +66,22 @@ def begin(start: Start, state: Buffer, fresh: Mask) -> Real:
     law.switches[KICKING] = where(fresh, where(stuck, 1.0, 0.0), law.switches[KICKING])
     if any_lane(stuck):
         gentle = stuck & _feedback_takes_over(start)
-        law.switches[KICKING] = where(gentle, _GENTLE, law.switches[KICKING])
-    copy_where(fresh, (start.initial if start.in_laboratory else start.steered).flat, state.flat)
+        law.switches[KICKING] = where(gentle, _GENTLE_KICK, law.switches[KICKING])
+    initial = start.initial if start.in_laboratory else start.steered
+    copy_where(fresh, initial.flat, state.flat)
     return objective
 
 
 @kernel
 def _feedback_takes_over(start: Start) -> Mask:
     """Whether a gentle kick would give a signal of first order. Tried on a copy of the state."""
-    law, trial = start.law, start.trial.flat
+    law = start.law
+    trial = start.trial.flat
     start.steer(0.0, start.steered, start.slope, start.fields, False)
     for i in range(len(trial)):
-        trial[i] = start.steered.flat[i] + _GENTLE / law.kick_rate[0] * start.slope.flat[i]
+        trial[i] = start.steered.flat[i] + _GENTLE_KICK / law.kick_rate[0] * start.slope.flat[i]
     start.steer(0.0, start.trial, start.slope, start.fields, False)
-    awake = False
+    responds = False
     for k in range(len(law.signals)):
-        awake |= abs(law.signals[k]) > _AWAKE * law.sizes[k]
-    return awake
+        responds |= abs(law.signals[k]) > _FIRST_ORDER_SIGNAL * law.signal_scales[k]
+    return responds

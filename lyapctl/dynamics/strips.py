@@ -1,8 +1,9 @@
-"""G₀ + Σ u_k G_k for fields that are held, summed once and stored so that it multiplies quickly.
+"""G = G₀ + Σ u_k G_k for held fields, summed once and stored so that it multiplies quickly.
 
-The rows go in blocks of eight. Within a block each occupied diagonal is a *strip*, so a product is
-a few whole-register multiplications. Local operators repeat a handful of strips all the way down,
-and equal strips are stored and summed once.
+The format is sparse storage by diagonals (DIA), in blocks of eight rows. Within a block each
+occupied diagonal is a *strip*. It multiplies eight neighbouring amplitudes, so a product is a few
+SIMD instructions. Local operators repeat a handful of strips all the way down, and equal strips
+are stored and summed once. A *term* is what one G_k contributes to one distinct strip.
 """
 
 import math
@@ -47,44 +48,72 @@ class Strips(NamedTuple):
 
     @classmethod
     def of(
-        cls, systems: tuple[System, ...], width: int, noisy: bool, adjoint: bool, layout: Layout
+        cls, systems: tuple[System, ...], width: int, layout: Layout, *, noisy: bool, adjoint: bool
     ) -> "Strips":
         """For states of `width` columns, which the systems share equally."""
-        indices, terms, size = _pattern(systems, width, noisy, adjoint)
-        return cls(*indices, layout.per_point(terms), layout.scratch(2, size, dtype=float))  # type: ignore[call-arg]
+        pattern = _pattern(systems, width, noisy, adjoint)
+        return cls(
+            starts=pattern.starts,
+            sources=pattern.sources,
+            places=pattern.places,
+            owners=pattern.owners,
+            targets=pattern.targets,
+            terms=layout.per_point(pattern.terms),
+            summed=layout.scratch(2, STRIP * pattern.distinct_strips, dtype=float),
+        )
+
+
+class _Pattern(NamedTuple):
+    """The part of `Strips` that no kernel writes to, and that can therefore be reused."""
+
+    starts: Buffer
+    sources: Buffer
+    places: Buffer
+    owners: Buffer
+    targets: Buffer
+    terms: Reals  # (points, 2, STRIP · terms): real parts, then imaginary parts
+    distinct_strips: int
 
 
 @lru_cache(maxsize=4)  # a search plays many pulses on one system
-def _pattern(
-    systems: tuple[System, ...], width: int, noisy: bool, adjoint: bool
-) -> tuple[list[Buffer], Reals, int]:
+def _pattern(systems: tuple[System, ...], width: int, noisy: bool, adjoint: bool) -> _Pattern:
     entries = Entries.of(systems, width, noisy)
-    entries = entries.adjoint() if adjoint else entries
-    span, operators = padded(entries.size), entries.owners.max(initial=0) + 1
-    block, within = np.divmod(entries.rows, STRIP)
-    keys = block * span + entries.columns - within + STRIP
-    strips, strip_of = np.unique(keys, return_inverse=True)
-    hashes = np.zeros(len(strips), np.uint64)
-    np.add.at(hashes, strip_of, _hashed(entries.owners * STRIP + within, entries.values))
-    _, firsts, kind_of = np.unique(hashes, return_index=True, return_inverse=True)
+    if adjoint:
+        entries = entries.adjoint()
+    length = padded(entries.size)
+    operators = entries.owners.max(initial=0) + 1
 
-    kinds = kind_of[strip_of]
-    kept = firsts[kinds] == strip_of
-    terms, term_of = np.unique((kinds * operators + entries.owners)[kept], return_inverse=True)
+    # A strip is known by its block, and by where in the padded state it starts to read.
+    block, row_in_block = np.divmod(entries.rows, STRIP)
+    source = entries.columns - row_in_block + STRIP
+    strips, strip_of_entry = np.unique(block * length + source, return_inverse=True)
+    strip_blocks, strip_sources = np.divmod(strips, length)
+
+    # Strips are of one kind if the hashes of their entries have the same sum.
+    hashes = np.zeros(len(strips), np.uint64)
+    entry_hashes = _hashed(entries.owners * STRIP + row_in_block, entries.values)
+    np.add.at(hashes, strip_of_entry, entry_hashes)
+    _, first_of_kind, kind_of_strip = np.unique(hashes, return_index=True, return_inverse=True)
+
+    # Only the first strip of each kind keeps its values, split into a term for each G_k.
+    kind_of_entry = kind_of_strip[strip_of_entry]
+    kept = first_of_kind[kind_of_entry] == strip_of_entry
+    term_keys = kind_of_entry * operators + entries.owners
+    terms, term_of_entry = np.unique(term_keys[kept], return_inverse=True)
+    term_kinds, term_owners = np.divmod(terms, operators)
     values = np.zeros((len(entries.values), STRIP * len(terms)), complex)
-    values[:, STRIP * term_of + within[kept]] = entries.values[:, kept]
-    starts = (strips // span).searchsorted(np.arange(span // STRIP - 1))
-    indices = (
-        starts,
-        strips % span,
-        STRIP * kind_of,
-        terms % operators,
-        STRIP * (terms // operators),
-    )
-    return (
-        list(map(Layout.single().shared, indices)),
-        np.stack([values.real, values.imag], axis=1),
-        STRIP * len(firsts),
+    values[:, STRIP * term_of_entry + row_in_block[kept]] = entries.values[:, kept]
+
+    blocks = math.ceil(entries.size / STRIP)
+    layout = Layout.single()
+    return _Pattern(
+        starts=layout.shared(strip_blocks.searchsorted(np.arange(blocks + 1))),
+        sources=layout.shared(strip_sources),
+        places=layout.shared(STRIP * kind_of_strip),
+        owners=layout.shared(term_owners),
+        targets=layout.shared(STRIP * term_kinds),
+        terms=np.stack([values.real, values.imag], axis=1),
+        distinct_strips=len(first_of_kind),
     )
 
 
@@ -97,39 +126,43 @@ def _hashed(positions: Integers, values: Complexes) -> Integers:
 
 @kernel
 def assemble(strips: Strips, fields: Buffer) -> None:
+    """summed = G₀ + Σ u_k G_k."""
     for place in range(0, strips.summed.shape[1], STRIP):
         save(strips.summed, place, 0j)
     for term in range(len(strips.owners)):
-        owner, place = strips.owners[term], strips.targets[term]
-        weight = fields[owner - 1] if owner else 1.0
-        save(
-            strips.summed,
-            place,
-            load(strips.summed, place) + weight * load(strips.terms, STRIP * term),
-        )
+        owner = strips.owners[term]
+        place = strips.targets[term]
+        weight = fields[owner - 1] if owner > 0 else 1.0
+        total = load(strips.summed, place) + weight * load(strips.terms, STRIP * term)
+        save(strips.summed, place, total)
 
 
 @kernel
 def spectral_range(strips: Strips) -> tuple[float, float]:
     """The centre and half-width of a range that holds the frequencies, by Gershgorin's discs."""
-    lows, highs = math.inf, -math.inf
+    lows = math.inf
+    highs = -math.inf
     for block in range(len(strips.starts) - 1):
-        middle, radius = 0.0, 0.0
+        middle = 0.0
+        radius = 0.0
         for strip in range(strips.starts[block], strips.starts[block + 1]):
             values = load(strips.summed, strips.places[strip])
-            if strips.sources[strip] == STRIP * (block + 1):
+            if strips.sources[strip] == STRIP * (block + 1):  # the main diagonal
                 middle += values.imag
             else:
                 radius += sqrt(dot(values, values))
-        lows, highs = minimum(middle - radius, lows), maximum(middle + radius, highs)
-    low, high = math.inf, -math.inf
+        lows = minimum(middle - radius, lows)
+        highs = maximum(middle + radius, highs)
+    low = math.inf
+    high = -math.inf
     for index in range(STRIP):
-        low, high = minimum(lane(lows, index), low), maximum(lane(highs, index), high)
+        low = minimum(lane(lows, index), low)
+        high = maximum(lane(highs, index), high)
     return 0.5 * (high + low), 0.5 * (high - low)
 
 
 @kernel
-def recur(
+def chebyshev_step(
     strips: Strips, centre: float, scale: float, latest: Buffer, earlier: Buffer, out: Buffer
 ) -> None:
     """out = scale · (G − i·centre) latest + earlier."""
@@ -149,7 +182,8 @@ def add_overlaps(
     """Gather what Σ_j ⟨lefts[j + 1]|G|rights[j]⟩ gains from each stored value of G."""
     for block in range(len(strips.starts) - 1):
         for strip in range(strips.starts[block], strips.starts[block + 1]):
-            place, source = strips.places[strip], strips.sources[strip]
+            place = strips.places[strip]
+            source = strips.sources[strip]
             total = load(overlaps, place)
             for j in range(count):
                 total += load(lefts[j + 1], STRIP * (block + 1)) * conj(load(rights[j], source))
@@ -160,7 +194,7 @@ def add_overlaps(
 def contract(strips: Strips, overlaps: Buffer, gradient: Buffer) -> None:
     """Turn gathered overlaps into the gradient in each field."""
     for term in range(len(strips.owners)):
-        if strips.owners[term]:
+        if strips.owners[term] > 0:  # the drift has no field
             rates = dot(load(overlaps, strips.targets[term]), load(strips.terms, STRIP * term))
             rate = 0.0
             for index in range(STRIP):

@@ -1,6 +1,9 @@
-"""The coefficients of Dormand and Prince's method of order 8, taken from SciPy."""
+"""The Butcher tableau of DOP853, Dormand and Prince's method of order 8, taken from SciPy.
 
-from typing import Any, NamedTuple
+Stage i is the slope k_i = f(t + c_i h, y + h Σ_j a_ij k_j), and the step is h Σ_j b_j k_j.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +12,9 @@ from lyapctl.compiled.memory import Buffer, Layout
 
 STAGES = 12  # stage 12 is the slope at the step's end; 13 to 15 serve only the interpolant
 ALL_STAGES = 16
-ERROR_5, ERROR_3, DENSE = 16, 17, 18  # rows that follow the stages' own; four are dense
+# Rows that follow the stages' own: the error estimates of orders 5 and 3, then the interpolant's.
+ERROR_5, ERROR_3, DENSE = range(ALL_STAGES, ALL_STAGES + 3)
+DENSE_TERMS = 4
 
 
 def _from_scipy() -> list[list[float]]:
@@ -27,17 +32,18 @@ class Tableau(NamedTuple):
     starts: Buffer
     stages: Buffer
     weights: Buffer
-    nodes: Buffer
-    quadrature: Buffer
+    nodes: Buffer  # c
+    quadrature: Buffer  # b
 
     @classmethod
     def of(cls, layout: Layout) -> "Tableau":
         *rows, nodes = constant_table(_from_scipy)
         table = np.array(rows)
         owners, stages = table.nonzero()
-        parts: tuple[Any, ...] = (
-            np.searchsorted(owners, range(len(rows) + 1)),
-            stages,
-            table[owners, stages],
+        return cls(
+            starts=layout.shared(np.searchsorted(owners, range(len(rows) + 1))),
+            stages=layout.shared(stages),
+            weights=layout.shared(table[owners, stages]),
+            nodes=layout.shared(nodes),
+            quadrature=layout.shared(table[STAGES]),
         )
-        return cls(*map(layout.shared, (*parts, nodes, table[STAGES])))

@@ -12,11 +12,11 @@ from lyapctl.progress import Report
 class Watch:
     """Memory shared with running kernels: they report progress in it, and stop when told."""
 
-    PROGRESS, VALUE, CANCELLED = range(3)
+    PROGRESS, VALUE, CANCELLED = range(3)  # places in `cells`
 
     def __init__(self) -> None:
         self.cells = np.array([0, math.nan, 0])
-        self.activity: Report | None = None  # by Python code, which then speaks for its kernels
+        self.activity: Report | None = None  # set by Python code, and shown in place of the cells
         self.best_pulse: Playback | None = None  # of a design that is under way
 
     def report(self) -> Report:
