@@ -1,4 +1,8 @@
-"""What the dynamics need from a measure."""
+"""What the dynamics need from an entanglement measure E(ρ): its value, gradient and bound.
+
+A state is given as a factor W of ρ = WW†, with Tr ρ = 1 up to a solver's error. The *signal* that
+the law feeds back is the rate of change of E, up to a positive factor that each measure chooses.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,7 +21,10 @@ from lyapctl.compiled.signatures import FLAG, Signature
 
 Cut = tuple[int, ...]
 
-Reading = tuple[Real, Real, Real]  # value, smooth, slope: see `Measure`
+# (value, smooth, slope), as `Measure` defines them. Kernels can return only plain tuples.
+Reading = tuple[Real, Real, Real]
+
+TINY = 1e-150  # a floor for divisors: its square, and that of its inverse, are still numbers
 
 
 class Smoothing(NamedTuple):

@@ -1,6 +1,8 @@
 """Functions of one real variable, recorded as data that a kernel can evaluate and differentiate.
 
-A user's G and f reach the compiled loop this way, with no compilation of their own.
+This is forward-mode automatic differentiation on a tape. A function is called once on a stand-in
+that lists its elementary operations. A kernel then follows that list, carrying a value and a
+derivative. A user's G and f reach the compiled loop this way, with no compilation of their own.
 """
 
 from collections.abc import Callable
@@ -40,14 +42,23 @@ _REWRITES: dict[Any, Curve] = {
     np.cosh: lambda x: (np.exp(x) + np.exp(-x)) / 2,
     np.tanh: lambda x: 1 - 2 / (np.exp(2 * x) + 1),
 }
-Step = tuple[int, int, int, float]  # operation, two earlier steps, constant
+
+
+class Step(NamedTuple):
+    """One operation. Its operands are earlier steps, by position; a lone one is given twice."""
+
+    operation: int
+    first: int = 0
+    second: int = 0
+    constant: float = 0.0
 
 
 class _Recorder(NDArrayOperatorsMixin):
     """Stands in for a number, and writes down what is done to it."""
 
     def __init__(self, steps: list[Step], step: Step) -> None:
-        self.steps, self.position = steps, len(steps)
+        self.steps = steps
+        self.position = len(steps)
         steps.append(step)
 
     def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
@@ -58,27 +69,27 @@ class _Recorder(NDArrayOperatorsMixin):
         if function not in _OPERATIONS:
             raise InputError(f"cannot use {function.__name__} on x.")
         positions = [self._position(operand) for operand in operands]
-        return _Recorder(self.steps, (_OPERATIONS[function], positions[0], positions[-1], 0.0))
+        return _Recorder(self.steps, Step(_OPERATIONS[function], positions[0], positions[-1]))
 
     def _position(self, operand: Any) -> int:
         if isinstance(operand, _Recorder):
             return operand.position
         if np.imag(operand):
             raise InputError("must be real.")
-        return _Recorder(self.steps, (CONSTANT, 0, 0, float(np.real(operand)))).position
+        return _Recorder(self.steps, Step(CONSTANT, constant=float(np.real(operand)))).position
 
 
 @np.errstate(all="ignore")
 def steps_of(curve: Curve) -> list[Step]:
     """The steps of a curve. Step 0 is the variable, and the last one is the result."""
     steps: list[Step] = []
-    variable = _Recorder(steps, (CONSTANT, 0, 0, 0.0))
+    variable = _Recorder(steps, Step(CONSTANT))  # whose value `evaluate` supplies
     result = variable._position(curve(variable))
     return steps[: result + 1]
 
 
 class Tape(NamedTuple):
-    steps: Buffer
+    steps: Buffer  # a row (operation, first, second) for each
     constants: Buffer
     values: Buffer
     slopes: Buffer
@@ -87,8 +98,8 @@ class Tape(NamedTuple):
     def of(cls, curve: Curve, layout: Layout) -> "Tape":
         steps = steps_of(curve)
         return cls(
-            steps=layout.shared([step[:3] for step in steps], fixed=False),
-            constants=layout.shared([step[3] for step in steps], fixed=False),
+            steps=layout.shared([(s.operation, s.first, s.second) for s in steps], fixed=False),
+            constants=layout.shared([step.constant for step in steps], fixed=False),
             values=layout.scratch(len(steps), dtype=float, fixed=False),
             slopes=layout.scratch(len(steps), dtype=float, fixed=False),
         )
@@ -97,34 +108,52 @@ class Tape(NamedTuple):
 @kernel
 def evaluate(tape: Tape, x: Real) -> tuple[Real, Real]:
     """The curve and its derivative at x."""
-    value, slope = x, 1.0
-    tape.values[0], tape.slopes[0] = value, slope
+    value = x
+    slope = 1.0
+    tape.values[0] = value
+    tape.slopes[0] = slope
     for step in range(1, len(tape.steps)):
-        operation, first, second = tape.steps[step, 0], tape.steps[step, 1], tape.steps[step, 2]
-        a, da = tape.values[first], tape.slopes[first]
-        b, db = tape.values[second], tape.slopes[second]
+        operation = tape.steps[step, 0]
+        first = tape.steps[step, 1]
+        second = tape.steps[step, 2]
+        a = tape.values[first]
+        da = tape.slopes[first]
+        b = tape.values[second]
+        db = tape.slopes[second]
         if operation == CONSTANT:
-            value, slope = tape.constants[step], 0.0
+            value = tape.constants[step]
+            slope = 0.0
         elif operation == ADD:
-            value, slope = a + b, da + db
+            value = a + b
+            slope = da + db
         elif operation == SUBTRACT:
-            value, slope = a - b, da - db
+            value = a - b
+            slope = da - db
         elif operation == MULTIPLY:
-            value, slope = a * b, a * db + da * b
+            value = a * b
+            slope = a * db + da * b
         elif operation == DIVIDE:
-            value, slope = a / b, (da - a / b * db) / b
+            value = a / b
+            slope = (da - a / b * db) / b
         elif operation == POWER:
-            value, slope = power(a, b), b * power(a, b - 1.0) * da
+            value = power(a, b)
+            slope = b * power(a, b - 1.0) * da
         elif operation == SQRT:
-            value, slope = sqrt(a), 0.5 * da / sqrt(a)
+            value = sqrt(a)
+            slope = 0.5 * da / sqrt(a)
         elif operation == EXP:
-            value, slope = exp(a), exp(a) * da
+            value = exp(a)
+            slope = exp(a) * da
         elif operation == LOG:
-            value, slope = log(a), da / a
+            value = log(a)
+            slope = da / a
         elif operation == SINE:
             turned = phase(a)
-            value, slope = turned.imag, turned.real * da
-        else:
-            value, slope = abs(a), where(a < 0.0, -da, da)
-        tape.values[step], tape.slopes[step] = value, slope
+            value = turned.imag
+            slope = turned.real * da
+        else:  # ABS
+            value = abs(a)
+            slope = where(a < 0.0, -da, da)
+        tape.values[step] = value
+        tape.slopes[step] = slope
     return value, slope

@@ -1,8 +1,11 @@
 """The quantum Fisher information for a generator G, or for the best axis among several.
 
+F = 2 Σ_ij (λ_i − λ_j)²/(λ_i + λ_j) |⟨i|G|j⟩|², over the eigenpairs of ρ. For a ket it is 4 Var G.
+
 For a factor W it is the least of 4‖GW − Wh‖² over Hermitian h. When the columns of W are
 orthogonal, with squared lengths λ, the best h has entries 2 w_i†G w_j/(λ_i + λ_j). Being a least
-value, its gradient can be taken with h held still.
+value, its gradient can be taken with h held still. With several generators, the best axis gives
+the greatest eigenvalue of the Fisher matrix.
 """
 
 from collections.abc import Sequence
@@ -22,6 +25,7 @@ from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix, OperatorStack
 
 _TIE = 1e-9  # axes this close to the best one, relatively, share the signal with it
+_LEAST_PAIR = 1e-26  # added to λ_i + λ_j; it outweighs columns that are mere rounding error, 1e-32
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +52,10 @@ class FisherInformation(Measure):
         return np.asarray(weights @ (self.eigenvalues - self.eigenvalues[::-1]) ** 2 / 2)
 
     def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
-        stack, axes = OperatorStack.of(self.generators), len(self.generators)
-        size, rank = self.space.dimension, self.space.columns
+        stack = OperatorStack.of(self.generators)
+        axes = len(self.generators)
+        size = self.space.dimension
+        rank = self.space.columns
         data = _Fisher(
             starts=layout.shared(stack.starts, fixed=False),
             rows=layout.shared(stack.rows, fixed=False),
@@ -81,50 +87,54 @@ def of_generator(space: Space, generator: Matrix) -> FisherInformation:
 
 def _spectrum(matrix: Matrix) -> Reals:
     """Descending. Past the size of any mixed state, only the two ends are right."""
-    if (size := matrix.shape[0]) <= operators.DIAGONALISED_UP_TO:
+    size = matrix.shape[0]
+    if size <= operators.DIAGONALISED_UP_TO:
         return np.linalg.eigvalsh(matrix @ np.eye(size))[::-1]
-    top, bottom = (sign * operators.lowest_pair(sign * matrix)[0][0] for sign in (-1, 1))
-    return np.linspace(top, bottom, size)
+    (bottom, _), _ = operators.lowest_pair(matrix)
+    (minus_top, _), _ = operators.lowest_pair(-matrix)
+    return np.linspace(-minus_top, bottom, size)
 
 
 class _Fisher(NamedTuple):
-    starts: Buffer
+    starts: Buffer  # this and the next three are the generators, as in `OperatorStack`
     rows: Buffer
     columns: Buffer
     values: Buffer
     unit: float
     state: Svd  # its vectors are the orthogonal columns of W
-    axes: Svd
+    axes: Svd  # of the Fisher matrix
     mixing: Buffer  # h, for each generator
     residuals: Buffer  # the columns of GW − Wh, for each generator
-    best: Buffer
+    best: Buffer  # one of the residuals, projected on the best axes
 
 
 @kernel
 def read_fisher(data: _Fisher, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
-    svd, count = data.state, len(data.residuals)
+    svd = data.state
+    count = len(data.residuals)
     for i in range(len(state)):
         for j in range(state.shape[1]):
             svd.matrix[j, i] = state[i, j]
     decompose(svd, warm)
     clear(data.residuals.flat)
     for a in range(count):
-        _add_generated(data, a, svd.vectors, data.residuals[a])
+        _add_generator_product(data, a, svd.vectors, data.residuals[a])
         for i in range(len(svd.vectors)):
             for j in range(len(svd.vectors)):
-                weight = 2.0 / (svd.squares[i] + svd.squares[j] + 1e-26)
+                weight = 2.0 / (svd.squares[i] + svd.squares[j] + _LEAST_PAIR)
                 data.mixing[a, i, j] = weight * inner(svd.vectors[i], data.residuals[a, j])
-        _take_mixed(data.mixing[a], svd.vectors, data.residuals[a])
+        _subtract_mixing_product(data.mixing[a], svd.vectors, data.residuals[a])
     value = _best_axes(data)
 
+    # With the residual r = GW − Wh along the best axis, the gradient of 4‖r‖² is 8(Gr − rh).
     clear(svd.vectors.flat)
     for a in range(count):
         clear(data.best.flat)
         for b in range(count):
             for i in range(len(data.best.flat)):
                 data.best.flat[i] += data.axes.matrix[a, b].real * data.residuals[b].flat[i]
-        _add_generated(data, a, data.best, svd.vectors)
-        _take_mixed(data.mixing[a], data.best, svd.vectors)
+        _add_generator_product(data, a, data.best, svd.vectors)
+        _subtract_mixing_product(data.mixing[a], data.best, svd.vectors)
     for j in range(len(svd.weights)):
         svd.weights[j] = 8.0 * data.unit
     recombine(svd)
@@ -135,14 +145,16 @@ def read_fisher(data: _Fisher, state: Buffer, gradient: Buffer, warm: bool) -> R
 
 
 @kernel
-def _add_generated(data: _Fisher, a: int, source: Buffer, target: Buffer) -> None:
+def _add_generator_product(data: _Fisher, a: int, source: Buffer, target: Buffer) -> None:
+    """target += G_a source. Each column of a factor is stored as a row."""
     for j in range(len(source)):
         for entry in range(data.starts[a], data.starts[a + 1]):
             target[j, data.rows[entry]] += data.values[entry] * source[j, data.columns[entry]]
 
 
 @kernel
-def _take_mixed(mixing: Buffer, source: Buffer, target: Buffer) -> None:
+def _subtract_mixing_product(mixing: Buffer, source: Buffer, target: Buffer) -> None:
+    """target −= source · h, with columns stored as rows."""
     for j in range(len(source)):
         for i in range(len(source)):
             for k in range(source.shape[1]):
@@ -152,12 +164,14 @@ def _take_mixed(mixing: Buffer, source: Buffer, target: Buffer) -> None:
 @kernel
 def _best_axes(data: _Fisher) -> Real:
     """The greatest eigenvalue over the axes. Leaves the mean projector on its space as `matrix`."""
-    axes, count = data.axes, len(data.residuals)
+    axes = data.axes
+    count = len(data.residuals)
     for a in range(count):
         for b in range(count):
             axes.matrix[a, b] = 4.0 * inner(data.residuals[a].flat, data.residuals[b].flat).real
     decompose(axes, False)
-    largest, tied = 0.0, 0.0
+    largest = 0.0
+    tied = 0.0
     for a in range(count):
         largest = maximum(axes.squares[a], largest)
     for a in range(count):

@@ -1,4 +1,8 @@
-"""A measure of a wide factor, read from a square one of the same state: W = LQ, so WW† = LL†."""
+"""A measure of a wide factor, read from a square one of the same state, by the LQ factorisation.
+
+W = LQ, with L lower triangular and the rows of Q orthonormal, so ρ = WW† = LL†. The measure depends
+on ρ alone, so its gradient in W is its gradient in L, times Q.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +13,8 @@ from lyapctl.compiled.lanes import kernel, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.measures.base import Cut, Measure, Reading, Smoothing
+
+_EMPTY_ROW = 1e-100  # a shorter row is dropped, well before its squared length could underflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +62,13 @@ def read_square_factor(data: _Factorised, state: Buffer, gradient: Buffer, warm:
     clear(data.lower.flat)
     for i in range(len(rows)):
         for j in range(i):
-            data.lower[i, j] = overlap = inner(rows[j], rows[i])
+            overlap = inner(rows[j], rows[i])
+            data.lower[i, j] = overlap
             for k in range(rows.shape[1]):
                 rows[i, k] -= overlap * rows[j, k]
-        data.lower[i, i] = length = sqrt(norm_squared(rows[i]))
-        scale(rows[i], where(length > 1e-100, 1.0 / length, 0.0), rows[i])
+        length = sqrt(norm_squared(rows[i]))
+        data.lower[i, i] = length
+        scale(rows[i], where(length > _EMPTY_ROW, 1.0 / length, 0.0), rows[i])
     reading: Reading = data.measure(data.lower, data.gradient, warm)
     multiply(data.gradient, rows, gradient)
     return reading

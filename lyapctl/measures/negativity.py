@@ -1,4 +1,8 @@
-"""The negativity: the summed magnitudes of the negative eigenvalues of the partial transpose."""
+"""The negativity, N = Σ max(0, −λ_i), over the eigenvalues λ of the partial transpose ρ^Γ.
+
+It holds for any state and cut. For a ket with Schmidt weights p it is ((Σ √p)² − 1)/2. For a mixed
+state dN = −Tr(P^Γ dρ), where P projects on the negative eigenvalues; P^Γ is a witness.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,8 +19,16 @@ from lyapctl.measures.base import Cut, Measure, Reading, Smoothing, Space
 from lyapctl.measures.profiles import Profile
 from lyapctl.measures.schmidt import SchmidtMeasure
 
-_ROUNDING, _FEE = 1e-13, 25.0
-_WIDTH = 1e-7  # over which an eigenvalue comes to count as negative, or as the least
+_ROUNDING = 1e-13  # eigenvalues this close to the least are equal to it
+# The width over which an eigenvalue comes to count as negative, or as the least. It is far above
+# rounding error, and too small to move the maximum noticeably.
+_WIDTH = 1e-7
+_LEAST_SOFTNESS = 1e-4  # keeps the width a hundred times above _ROUNDING
+
+# These three are in widths.
+_ZERO_MARGIN = 25.0  # an eigenvalue that stays at 0 gets a weight of only e^−25
+_LEAST_MARGIN = 40.0  # the least eigenvalue keeps a weight of e^−40 or more, so none underflows
+_MAX_DEPTH = 100.0  # e^−100 is nothing beside that, and is no slow subnormal number
 
 
 def negativity(space: Space, cut: Cut) -> Measure:
@@ -44,7 +56,8 @@ class MixedNegativity(Measure):
         return np.asarray(np.maximum(0, twice) / 2)
 
     def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
-        dims, size = self.space.dims, self.space.dimension
+        dims = self.space.dims
+        size = self.space.dimension
         entries = np.arange(size * size).reshape(dims + dims)
         for site in self.cut:
             entries = entries.swapaxes(site, len(dims) + site)
@@ -52,7 +65,7 @@ class MixedNegativity(Measure):
             places=layout.shared(entries.reshape(size, size)),
             svd=Svd.of_size(layout, size, size),
             witness=layout.scratch(size, size),
-            width=_WIDTH * max(smoothing.softness, 1e-4),
+            width=_WIDTH * max(smoothing.softness, _LEAST_SOFTNESS),
         )
         return self._compiled(read_negativity, data, layout)
 
@@ -66,15 +79,16 @@ class _Transposed(NamedTuple):
 
 @kernel
 def read_negativity(data: _Transposed, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
-    svd, size = data.svd, len(state)
+    svd = data.svd
+    size = len(state)
     # Adding 1 makes the matrix positive, so that its singular values are its eigenvalues.
     for i in range(size):
         for j in range(size):
-            shift = 1.0 if i == j else 0.0
-            svd.matrix.flat[data.places[i, j]] = inner(state[j], state[i]) + shift
+            identity = 1.0 if i == j else 0.0
+            svd.matrix.flat[data.places[i, j]] = inner(state[j], state[i]) + identity
     decompose(svd, warm)
 
-    value, smooth = _weigh(svd, data.width)
+    value, smooth = _soft_negativity(svd, data.width)
     recombine(svd)
     for i in range(size):
         for j in range(size):
@@ -84,26 +98,31 @@ def read_negativity(data: _Transposed, state: Buffer, gradient: Buffer, warm: bo
 
 
 @kernel
-def _weigh(svd: Svd, width: float) -> tuple[Real, Real]:
+def _soft_negativity(svd: Svd, width: float) -> tuple[Real, Real]:
     """The negativity and its smooth stand-in, whose slope in each eigenvalue goes into `weights`.
 
     Continued below zero, it is the greatest −Σλ over sets of at least one eigenvalue. The stand-in
     is a soft maximum over those sets, so that eigenvalues which tie are treated alike.
+
+    That is a Fermi gas: the eigenvalues are its levels, `width` is its temperature, and the empty
+    state is left out. The stand-in is width · ln Z less the chemical potential, and its slopes
+    follow from the Fermi–Dirac occupations.
     """
-    least, value = math.inf, 0.0
+    least = math.inf
+    value = 0.0
     for i in range(len(svd.squares)):
         least = minimum(sqrt(svd.squares[i]) - 1.0, least)
         value += maximum(0.0, 1.0 - sqrt(svd.squares[i]))
-    # Each eigenvalue pays a small fee to join a set, so that those which stay at 0 keep out.
-    shift = maximum(least - 40.0 * width, -_FEE * width)
-    total, chance = 0.0, 0.0
+    potential = maximum(least - _LEAST_MARGIN * width, -_ZERO_MARGIN * width)
+    log_partition = 0.0
+    any_occupied = 0.0
     for i in range(len(svd.squares)):
         eigenvalue = sqrt(svd.squares[i]) - 1.0
-        depth = (shift - where(eigenvalue < least + _ROUNDING, least, eigenvalue)) / width
-        small = exp(-minimum(abs(depth), 100.0))
-        svd.weights[i] = where(depth > 0.0, 1.0, small) / (1.0 + small)
-        total += maximum(depth, 0.0) + log(1.0 + small)
-        chance += svd.weights[i] * (1.0 - chance)
+        depth = (potential - where(eigenvalue < least + _ROUNDING, least, eigenvalue)) / width
+        boltzmann = exp(-minimum(abs(depth), _MAX_DEPTH))
+        svd.weights[i] = where(depth > 0.0, 1.0, boltzmann) / (1.0 + boltzmann)
+        log_partition += maximum(depth, 0.0) + log(1.0 + boltzmann)
+        any_occupied += svd.weights[i] * (1.0 - any_occupied)
     for i in range(len(svd.squares)):
-        svd.weights[i] *= -2.0 / (chance * sqrt(svd.squares[i]))
-    return value, width * (total + log(chance)) - shift
+        svd.weights[i] *= -2.0 / (any_occupied * sqrt(svd.squares[i]))
+    return value, width * (log_partition + log(any_occupied)) - potential

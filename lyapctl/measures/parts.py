@@ -1,7 +1,8 @@
 """A measure of part of a state: some of its sites, and the lowest levels of those.
 
-The reduced state of a factor is again a factor, in which the traced sites have joined the columns.
-The value is weighted by the population of the levels read, so that leakage costs.
+The value is p · E(ρ_part / p), where ρ_part is the reduced state within those levels and p is its
+trace, so that leakage costs. The reduced state of a factor is again a factor, in which the traced
+sites have joined the columns.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.measures.base import Cut, Measure, Reading, Smoothing, Space
 from lyapctl.physics.parts import Part
+
+_EMPTY = 1e-100  # a smaller population is taken as none, well before dividing by it could overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +52,14 @@ class PartialMeasure(Measure):
         return self.block.unit
 
     def bound(self, spectra: Reals) -> Reals:
-        """Known for pure, whole states only: others can gain by parking weight out of sight."""
+        """Known for pure, whole states only: others can gain from what is not measured."""
         pure = np.eye(1, self.block.space.dimension)
         known = (spectra[:, 1] == 0) & (not self.part.traces)
         return np.where(known, self.block.bound(pure), np.nan)
 
     def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
-        shape, width = (self.block.space.dimension, self.block.space.columns), self.space.columns
+        shape = (self.block.space.dimension, self.block.space.columns)
+        width = self.space.columns
         if self.part.traces:  # which changes the spectrum
             smoothing = smoothing._replace(least_eigenvalue=np.zeros(1))
         data = _Block(
@@ -73,7 +77,7 @@ def space_of(part: Part, whole: Space) -> Space:
 
 class _Block(NamedTuple):
     measure: Routine
-    places: Buffer
+    places: Buffer  # where in the whole factor each entry of the part's is
     state: Buffer
     gradient: Buffer
 
@@ -84,18 +88,19 @@ def read_block(block: _Block, state: Buffer, gradient: Buffer, warm: bool) -> Re
     for i in range(len(kept)):
         kept[i] = state.flat[block.places[i]]
     population = norm_squared(kept)
-    empty = population < 1e-100
+    empty = population < _EMPTY
     norm = where(empty, 1.0, sqrt(population))
     scale(kept, 1.0 / norm, kept)
     kept[0] += where(empty, 1.0, 0.0)  # any state will do: it has no weight
     value, smooth, slope = block.measure(block.state, block.gradient, warm)
 
+    # The gradient's part along the state itself comes from the weight p alone, not from E.
     # A value continued below zero is not weighted, or leaking would raise it.
-    outward = 2.0 * maximum(smooth, 0.0) / slope
-    outward -= inner(kept, block.gradient.flat).real
+    radial = 2.0 * maximum(smooth, 0.0) / slope
+    radial -= inner(kept, block.gradient.flat).real
     clear(gradient.flat)
     for i in range(len(kept)):
-        along = block.gradient.flat[i] + outward * kept[i]
+        along = block.gradient.flat[i] + radial * kept[i]
         gradient.flat[block.places[i]] = sqrt(population) * along
     weight = where(smooth > 0.0, population, 1.0)
     slope *= where(smooth > 0.0, 1.0, 1.0 / (norm * norm))

@@ -1,4 +1,8 @@
-"""The paper's general class of measures, G(Tr f(ρ_M)): the pair G and f, and its conditions."""
+"""The paper's general class of measures, E = G(Tr f(ρ_M)): the pair G and f, and its conditions.
+
+ρ_M is the reduced state on one side of a ket's cut, so Tr f is a sum over the Schmidt weights. The
+von Neumann entropy has G(x) = x and f(x) = −x log₂ x. Rényi's has G = ln x/(1 − α) and f = x^α.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,11 +14,22 @@ from lyapctl.arrays import Reals
 from lyapctl.compiled.lanes import Real, kernel, maximum, minimum, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.errors import InputError
+from lyapctl.measures.base import TINY
 from lyapctl.measures.curves import Curve, Tape, evaluate
 
 # Eigenvalues are kept just inside (0, 1), so that forms such as x·log x take their limits.
-_LOWEST, _HIGHEST = 1e-300, 1 - 2**-53
+_LOWEST = 1e-300
+_HIGHEST = 1 - 2**-53
 _ROUNDING = 1e-30  # an eigenvalue below this is the square of a rounding error
+_STEEPEST = 1e150  # caps |G′|, which may be infinite at a product state, against overflow
+
+# For checking the conditions. The grids resolve the features of any ordinary formula.
+_QUBIT_GRID = 501  # points on [0, 1/2]
+_QUDIT_GRID = 201  # points on [0, 1]
+_ZERO = 1e-7  # of the greatest value: loose, since a square root turns rounding error into 1e-8
+_FLAT = 1e-13  # of the greatest value: a smaller drop is rounding error
+_STEP_FROM_TOP = 0.002  # in λ: near enough for the leading power to rule, and clear of rounding
+_ORDER_TOLERANCE = 0.5  # halfway from a parabola to a kink, or to a cubic
 
 
 @dataclass(frozen=True)
@@ -25,11 +40,10 @@ class Profile:
     def trace(self, eigenvalues: ArrayLike) -> Reals:
         """Tr f over the last axis."""
         inside = np.clip(eigenvalues, _LOWEST, _HIGHEST)
-        return np.asarray((self.inner(inside) + 0 * inside).sum(axis=-1))
+        return np.asarray(_on_array(self.inner, inside).sum(axis=-1))
 
     def value(self, eigenvalues: ArrayLike) -> Reals:
-        traces = self.trace(eigenvalues)
-        return np.asarray(self.outer(traces) + 0 * traces)
+        return _on_array(self.outer, self.trace(eigenvalues))
 
     def of_concurrence(self, concurrence: ArrayLike) -> Reals:
         """The measure of a two-qubit state with this concurrence."""
@@ -39,6 +53,11 @@ class Profile:
 
     def greatest(self, rank: int) -> float:
         return float(self.value(np.full(rank, 1 / rank)))
+
+
+def _on_array(curve: Curve, x: Reals) -> Reals:
+    """curve(x), shaped like x even if the curve is a constant, and NaN where x is not finite."""
+    return np.asarray(curve(x) + 0 * x)
 
 
 def entropy() -> Profile:
@@ -54,7 +73,7 @@ def renyi(alpha: float) -> Profile:
 @np.errstate(all="ignore")
 def check_conditions(profile: Profile, rank: int) -> None:
     """Refuse a G and f that break one of the paper's five conditions, tried on a grid."""
-    grid = np.linspace(0, 0.5, 501)
+    grid = np.linspace(0, 0.5, _QUBIT_GRID)
     values = profile.value(np.stack([grid, 1 - grid], axis=-1))
 
     def broken(number: int, rule: str, found: str) -> InputError:
@@ -64,20 +83,24 @@ def check_conditions(profile: Profile, rank: int) -> None:
 
     finite = np.isfinite(values) & np.isreal(values)
     size = np.abs(values[finite]).max(initial=0)
-    if not abs(values[0]) <= 1e-7 * size:
+    if not abs(values[0]) <= _ZERO * size:
         raise broken(1, "it is 0 for separable states", f"E(0) = {values[0]:.6g}")
-    for at in np.flatnonzero(~(finite & (values.real > 0))[1:])[:1] + 1:
+    positive = finite & (values.real > 0)
+    if not positive[1:].all():
+        at = 1 + np.argmin(positive[1:])
         raise broken(2, "it is positive when entangled", f"E({grid[at]:g}) = {values[at]:.6g}")
 
     # Near λ = 1/2 the drop from the top scales as the step to this power: 1 at a kink, 2 if smooth.
-    steps = np.array([0.002, 0.004])
+    steps = np.array([_STEP_FROM_TOP, 2 * _STEP_FROM_TOP])
     drops = values[-1] - profile.value(np.stack([0.5 - steps, 0.5 + steps], axis=-1))
     order = np.log2(drops[1] / drops[0])
-    if order < 1.5:
+    if order < 2 - _ORDER_TOLERANCE:
         raise broken(3, "its slope is 0 at λ = 1/2", "it has a kink there")
-    if not (drops > 1e-13 * size).all() or order > 2.5:
+    if not (drops > _FLAT * size).all() or order > 2 + _ORDER_TOLERANCE:
         raise broken(5, "it curves downward at λ = 1/2", "its second derivative is not negative")
-    for at in np.flatnonzero(np.diff(values) <= 0)[:1]:
+    not_rising = np.diff(values) <= 0
+    if not_rising.any():
+        at = np.argmax(not_rising)
         raise broken(4, "its only extremum is at λ = 1/2", f"it stops rising at λ = {grid[at]:g}")
     if rank > 2:
         _check_beyond_qubits(profile, rank)
@@ -85,13 +108,13 @@ def check_conditions(profile: Profile, rank: int) -> None:
 
 def _check_beyond_qubits(profile: Profile, rank: int) -> None:
     """With more Schmidt coefficients, the flat spectrum is the maximum only if these hold too."""
-    bends = np.diff(profile.trace(np.linspace(0, 1, 201)[:, None]), 2)
-    traces = np.linspace(profile.trace(np.eye(rank)[0]), profile.trace([1 / rank] * rank), 201)
-    values = profile.outer(traces)
+    curvatures = np.diff(profile.trace(np.linspace(0, 1, _QUDIT_GRID)[:, None]), 2)
+    convex_or_concave = (curvatures > 0).all() or (curvatures < 0).all()
+    of_product = profile.trace(np.eye(rank)[0])
+    of_flat = profile.trace([1 / rank] * rank)
+    values = profile.outer(np.linspace(of_product, of_flat, _QUDIT_GRID))
     if not (
-        ((bends > 0).all() or (bends < 0).all())
-        and (np.diff(values) > 0).all()
-        and abs(values[0]) <= 1e-7 * values[-1]
+        convex_or_concave and (np.diff(values) > 0).all() and abs(values[0]) <= _ZERO * values[-1]
     ):
         raise InputError(
             f"breaks condition 4 for {rank} Schmidt coefficients: f must be convex or concave "
@@ -109,8 +132,9 @@ class ProfileTapes(NamedTuple):
     def of(cls, profile: Profile, rank: int, layout: Layout) -> "ProfileTapes":
         separable = float(profile.trace(np.eye(rank)[0]))
         direction = float(np.sign(profile.trace([1 / rank] * rank) - separable))
-        tapes = Tape.of(profile.outer, layout), Tape.of(profile.inner, layout)
-        return cls(*tapes, separable, direction)
+        outer = Tape.of(profile.outer, layout)
+        inner = Tape.of(profile.inner, layout)
+        return cls(outer, inner, separable, direction)
 
 
 @kernel
@@ -125,4 +149,4 @@ def read_profile(tapes: ProfileTapes, eigenvalues: Buffer, slopes: Buffer) -> tu
         slopes[i] = where(present, tapes.direction * slope, 0.0)
     entangled = tapes.direction * (trace - tapes.separable) > 0.0
     value, slope = evaluate(tapes.outer, where(entangled, trace, tapes.separable))
-    return where(entangled, value, 0.0), minimum(maximum(abs(slope), 1e-150), 1e150)
+    return where(entangled, value, 0.0), minimum(maximum(abs(slope), TINY), _STEEPEST)

@@ -1,4 +1,13 @@
-"""Measures of kets that are built from the impurities 1 − Tr ρ_cut² of one or many cuts."""
+"""Measures of kets that are built from the impurities I_c = 1 − Tr ρ_c² of one or many cuts c.
+
+    concurrence               √(2 I_c), of one cut
+    generalized concurrence   √(Σ w I_c), over all bipartitions
+    GME concurrence           √(2 min I_c), over all bipartitions
+    mean linear entropy       Σ w_c I_c, over the cuts of one size
+
+With the ket as a matrix M across a cut, ρ_c = MM†, and the gradient of Tr ρ_c² is 4 ρ_c M. They
+hold for kets only, since mixing alone would raise them.
+"""
 
 import math
 from collections.abc import Sequence
@@ -31,22 +40,24 @@ from lyapctl.compiled.lanes import (
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.errors import InputError
-from lyapctl.measures.base import Cut, Measure, Reading, Smoothing, Space
+from lyapctl.measures.base import TINY, Cut, Measure, Reading, Smoothing, Space
 from lyapctl.physics.records import least_found_purity, least_mean_purity
 
-SUM, ROOT_OF_SUM, ROOT_OF_LEAST = range(3)
+SUM, ROOT_OF_SUM, ROOT_OF_LEAST = range(3)  # the forms in which cuts are combined
 SHARPNESS = 100.0  # of the soft minimum; a hard one makes an adaptive solver chatter for ever
-_NEARLY_PRODUCT = 1e-7
+_LEAST_SOFTNESS = 1e-6  # keeps the sharpness finite, at 1e8, when no smoothing is asked for
+_NEARLY_PRODUCT = 1e-7  # below this impurity, cancellation leaves fewer than nine digits
+_BOUND_DIGITS = 14  # so that weights which add up to 1 give a bound of exactly 1
 
 
 @dataclass(frozen=True, eq=False)
 class PurityMeasure(Measure):
-    """Combines weights[c] · (1 − Tr ρ_c²); the signal is `signal` times the rate of that total."""
+    """Combines weights[c] · (1 − Tr ρ_c²); the signal is `signal_scale` times its rate."""
 
     partitions: Sequence[Cut]
     weights: Sequence[float]
     form: int
-    signal: float
+    signal_scale: float
     least: Sequence[float]  # each cut's purity in the best state; NaN if that is not known
 
     def __post_init__(self) -> None:
@@ -58,11 +69,9 @@ class PurityMeasure(Measure):
 
     @property
     def cuts(self) -> tuple[Cut, ...]:
-        return (
-            tuple(self.partitions)
-            if len(self.partitions) == 1
-            else (*super().cuts, *self.partitions)
-        )
+        if len(self.partitions) == 1:
+            return tuple(self.partitions)
+        return (*super().cuts, *self.partitions)
 
     @property
     def has_kinks(self) -> bool:
@@ -85,7 +94,7 @@ class PurityMeasure(Measure):
     def _value(self, purities: ArrayLike) -> float:
         terms = np.multiply(self.weights, np.subtract(1, purities))
         if self.form == SUM:
-            return round(math.fsum(terms), 14)
+            return round(math.fsum(terms), _BOUND_DIGITS)
         return math.sqrt(terms.min() if self.form == ROOT_OF_LEAST else math.fsum(terms))
 
     @cached_property
@@ -100,17 +109,18 @@ class PurityMeasure(Measure):
             shapes=layout.shared([each.shape for each in arranged]),
             weights=layout.shared(np.array(self.weights, float)),
             form=self.form,
-            signal=float(self.signal),
-            sharpness=SHARPNESS / max(smoothing.softness, 1e-6),
+            signal_scale=float(self.signal_scale),
+            sharpness=SHARPNESS / max(smoothing.softness, _LEAST_SOFTNESS),
             matrix=layout.scratch(2, self.space.dimension, dtype=float),
-            pushed=layout.scratch(2, self.space.dimension, dtype=float),
+            rho_matrix=layout.scratch(2, self.space.dimension, dtype=float),
             reduced=layout.scratch(tallest, tallest),
         )
         return self._compiled(read_purities, data, layout)
 
 
 def concurrence(space: Space, cut: Cut) -> PurityMeasure:
-    return PurityMeasure(space, [cut], [2.0], ROOT_OF_SUM, 0.5, [1 / space.schmidt_rank(cut)])
+    least = [1 / space.schmidt_rank(cut)]
+    return PurityMeasure(space, [cut], [2.0], ROOT_OF_SUM, signal_scale=0.5, least=least)
 
 
 def generalized_concurrence(space: Space) -> PurityMeasure:
@@ -118,13 +128,15 @@ def generalized_concurrence(space: Space) -> PurityMeasure:
     levels = min(space.dims)
     weight = levels / (len(cuts) * (levels - 1))
     least = [least_mean_purity(space.dims, cut) for cut in cuts]
-    return PurityMeasure(space, cuts, [weight] * len(cuts), ROOT_OF_SUM, 0.5 / weight, least)
+    weights = [weight] * len(cuts)
+    return PurityMeasure(space, cuts, weights, ROOT_OF_SUM, signal_scale=0.5 / weight, least=least)
 
 
 def gme_concurrence(space: Space) -> PurityMeasure:
     cuts = _bipartitions(space)
     least = [1 / min(space.dims)] * len(cuts)  # a GHZ state reaches it
-    return PurityMeasure(space, cuts, [2.0] * len(cuts), ROOT_OF_LEAST, 0.25, least)
+    weights = [2.0] * len(cuts)
+    return PurityMeasure(space, cuts, weights, ROOT_OF_LEAST, signal_scale=0.25, least=least)
 
 
 def mean_linear_entropy(space: Space, cut_size: int) -> PurityMeasure:
@@ -132,12 +144,13 @@ def mean_linear_entropy(space: Space, cut_size: int) -> PurityMeasure:
     ranks = np.array([space.schmidt_rank(cut) for cut in cuts])
     weights = ranks / (ranks - 1) / len(cuts)
     # A cut of half the sites also stands for its complement, and the signal counts both.
-    signal = 0.5 * math.comb(len(space.dims), cut_size) / weights.sum()
+    signal_scale = 0.5 * math.comb(len(space.dims), cut_size) / weights.sum()
     least = [least_mean_purity(space.dims, cut) for cut in cuts]
-    return PurityMeasure(space, cuts, list(weights), SUM, signal, least)
+    return PurityMeasure(space, cuts, list(weights), SUM, signal_scale, least)
 
 
 def _cuts_of_size(space: Space, size: int) -> list[Cut]:
+    """Of a balanced cut and its complement, only the one with site 0 is listed."""
     sites = len(space.dims)
     return [cut for cut in combinations(range(sites), size) if 2 * size < sites or cut[0] == 0]
 
@@ -148,15 +161,15 @@ def _bipartitions(space: Space) -> list[Cut]:
 
 
 class _Cuts(NamedTuple):
-    indices: Buffer
-    shapes: Buffer
+    indices: Buffer  # for each cut, the amplitudes in the order of its matrix M
+    shapes: Buffer  # for each cut, the rows and columns of M
     weights: Buffer
     form: int
-    signal: float
+    signal_scale: float
     sharpness: float
     matrix: Buffer  # this and the next keep real and imaginary parts apart, which vectorises
-    pushed: Buffer
-    reduced: Buffer
+    rho_matrix: Buffer  # the product ρM
+    reduced: Buffer  # ρ
 
 
 @kernel
@@ -166,57 +179,68 @@ def _get(planes: Buffer, i: int) -> Complex:
 
 @kernel
 def _put(planes: Buffer, i: int, z: Complex) -> None:
-    planes[0, i], planes[1, i] = z.real, z.imag
+    planes[0, i] = z.real
+    planes[1, i] = z.imag
 
 
 @kernel
 def read_purities(cuts: _Cuts, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
     clear(gradient.flat)
-    total, least = 0.0, math.inf
+    total = 0.0
+    least = math.inf
     for cut in range(len(cuts.indices)):
         indices = cuts.indices[cut]
         for i in range(len(indices)):
             _put(cuts.matrix, i, state[indices[i], 0])
-        rows, columns = cuts.shapes[cut, 0], cuts.shapes[cut, 1]
+        rows = cuts.shapes[cut, 0]
+        columns = cuts.shapes[cut, 1]
         if len(indices) == 4:  # known when compiled for two qubits, so that the loops unroll
-            rows, columns = 2, 2
+            rows = 2
+            columns = 2
         impurity = _impurity(cuts, rows, columns)
         share = 1.0
         if cuts.form == ROOT_OF_LEAST:
-            # Shares are kept relative to the least impurity so far, or they would underflow.
-            fading = exp(-cuts.sharpness * maximum(least - impurity, 0.0))
+            # The soft minimum is a log-sum-exp, with weights exp(−sharpness · impurity). They are
+            # kept relative to the least impurity so far, or they would underflow.
+            rescaling = exp(-cuts.sharpness * maximum(least - impurity, 0.0))
             least = minimum(impurity, least)
             share = exp(-cuts.sharpness * (impurity - least))
-            scale(gradient.flat, fading, gradient.flat)
-            total = fading * total + share
+            scale(gradient.flat, rescaling, gradient.flat)
+            total = rescaling * total + share
         else:
             total += cuts.weights[cut] * impurity
-        strength = -4.0 * cuts.signal * cuts.weights[cut] * share
+        strength = -4.0 * cuts.signal_scale * cuts.weights[cut] * share
         for i in range(len(indices)):
-            gradient[indices[i], 0] += strength * _get(cuts.pushed, i)
+            gradient[indices[i], 0] += strength * _get(cuts.rho_matrix, i)
 
     if cuts.form == SUM:
-        return total, total, 1.0 / cuts.signal
+        return total, total, 1.0 / cuts.signal_scale
     value = sqrt(total)
     smooth = value
     if cuts.form == ROOT_OF_LEAST:
         scale(gradient.flat, 1.0 / total, gradient.flat)
         soft_least = maximum(least - log(total / len(cuts.indices)) / cuts.sharpness, 0.0)
-        value, smooth = sqrt(cuts.weights[0] * least), sqrt(cuts.weights[0] * soft_least)
-    return value, smooth, 0.5 / maximum(cuts.signal * smooth, 1e-150)
+        value = sqrt(cuts.weights[0] * least)
+        smooth = sqrt(cuts.weights[0] * soft_least)
+    return value, smooth, 0.5 / maximum(cuts.signal_scale * smooth, TINY)
 
 
 @kernel
 def _impurity(cuts: _Cuts, rows: int, columns: int) -> Real:
-    """(Tr ρ)² − Tr ρ² for ρ = MM†, with M in `matrix`. Leaves ρM in `pushed`."""
-    matrix, reduced = cuts.matrix, cuts.reduced
+    """(Tr ρ)² − Tr ρ² for ρ = MM†, with M in `matrix`. Leaves ρM in `rho_matrix`.
+
+    That is twice the sum of the principal 2×2 minors of ρ.
+    """
+    matrix = cuts.matrix
+    reduced = cuts.reduced
     impurity = 0.0
     for i in range(rows):
         for j in range(i + 1):
             entry = 0j
             for k in range(columns):
                 entry += _get(matrix, i * columns + k) * conj(_get(matrix, j * columns + k))
-            reduced[i, j], reduced[j, i] = entry, conj(entry)
+            reduced[i, j] = entry
+            reduced[j, i] = conj(entry)
         for j in range(i):
             minor = reduced[i, i].real * reduced[j, j].real - dot(reduced[i, j], reduced[i, j])
             impurity += 2.0 * minor
@@ -225,28 +249,33 @@ def _impurity(cuts: _Cuts, rows: int, columns: int) -> Real:
     if any_lane(nearly_product):
         impurity = where(nearly_product, _small_impurity(cuts, rows, columns), impurity)
 
-    clear(cuts.pushed.flat)
+    clear(cuts.rho_matrix.flat)
     for i in range(rows):
         for j in range(rows):
             entry = reduced[i, j]
             for k in range(columns):
                 term = entry * _get(matrix, j * columns + k)
-                _put(cuts.pushed, i * columns + k, _get(cuts.pushed, i * columns + k) + term)
+                _put(
+                    cuts.rho_matrix, i * columns + k, _get(cuts.rho_matrix, i * columns + k) + term
+                )
     return impurity
 
 
 @kernel
 def _small_impurity(cuts: _Cuts, rows: int, columns: int) -> Real:
-    """The same as a sum of squares: a square root would blow rounding error up to 1e-8."""
+    """The same as a sum of squares: a square root would blow rounding error up to 1e-8.
+
+    For rows a and b of M, the minor |a|²|b|² − |⟨a|b⟩|² equals ‖ |a|² b − ⟨a|b⟩ a ‖² / |a|².
+    """
     impurity = 0.0
     for i in range(rows):
-        length = cuts.reduced[i, i].real
+        a_squared = cuts.reduced[i, i].real
         for j in range(i):
             residual = 0.0
             for k in range(columns):
-                entry = length * _get(cuts.matrix, j * columns + k) - cuts.reduced[j, i] * _get(
-                    cuts.matrix, i * columns + k
-                )
+                from_b = a_squared * _get(cuts.matrix, j * columns + k)
+                from_a = cuts.reduced[j, i] * _get(cuts.matrix, i * columns + k)
+                entry = from_b - from_a
                 residual += dot(entry, entry)
-            impurity += 2.0 * residual / maximum(length, 1e-150)
+            impurity += 2.0 * residual / maximum(a_squared, TINY)
     return impurity

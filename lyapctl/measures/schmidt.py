@@ -1,4 +1,8 @@
-"""Measures of a bipartite ket that are functions of its Schmidt coefficients."""
+"""Measures of a bipartite ket that are functions of its Schmidt weights λ: E = G(Σ f(λ_i)).
+
+With the ket as a matrix across the cut, M = UΣV†, the weights are λ = σ², and the gradient of
+Σ f(λ) is 2 U f′(λ) Σ V†. The von Neumann and Rényi entropies are of this form.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -47,7 +51,8 @@ class _Schmidt(NamedTuple):
 
 @kernel
 def read_schmidt(data: _Schmidt, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
-    svd, matrix = data.svd, data.svd.matrix.flat
+    svd = data.svd
+    matrix = data.svd.matrix.flat
     for i in range(len(matrix)):
         matrix[i] = state[data.indices[i], 0]
     decompose(svd, warm)

@@ -14,7 +14,7 @@ from lyapctl.compiled.algebra import Svd, decompose, recombine
 from lyapctl.compiled.lanes import Real, any_lane, conj, kernel, maximum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
-from lyapctl.measures.base import Measure, Reading, Smoothing
+from lyapctl.measures.base import TINY, Measure, Reading, Smoothing
 from lyapctl.measures.profiles import Profile, ProfileTapes, read_profile
 from lyapctl.physics.tilde import best_concurrence
 
@@ -22,6 +22,8 @@ from lyapctl.physics.tilde import best_concurrence
 # just enough to keep that above this floor. No σ is below ρ's least eigenvalue, so often ε = 0.
 SOFT_FLOOR = 1e-3
 _TIE = 1 - 1e-9  # or rounding would pick which of two equal σ to raise
+_LEAST_SOFTNESS = 1e-24  # ε is at least 1e-12, so that a σ of mere rounding error gives no signal
+_LEAST_SPLIT_SQUARED = 1e-16  # 1 − C² is known only to rounding, and its root is a divisor
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Concurrence(Measure):
 
     def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
         floor = SOFT_FLOOR * smoothing.softness
-        softness = np.maximum(floor**2 - smoothing.least_eigenvalue**2, 1e-24)
+        softness = np.maximum(floor**2 - smoothing.least_eigenvalue**2, _LEAST_SOFTNESS)
         columns = self.space.columns
         data = _Wootters(Svd.of_size(layout, columns, columns), layout.per_point(softness))
         return self._compiled(read_concurrence, data, layout)
@@ -65,18 +67,24 @@ class _Wootters(NamedTuple):
 
 @kernel
 def read_concurrence(data: _Wootters, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
-    svd, tau = data.svd, data.svd.matrix
+    svd = data.svd
+    tau = data.svd.matrix
     for i in range(len(tau)):
         for j in range(i + 1):
-            tau[i, j] = tau[j, i] = (
+            entry = (
                 state[1, i] * state[2, j]
                 + state[2, i] * state[1, j]
                 - state[0, i] * state[3, j]
                 - state[3, i] * state[0, j]
             )
+            tau[i, j] = entry
+            tau[j, i] = entry
     decompose(svd, warm)
 
-    largest, tied, exact, smooth = 0.0, 0.0, 0.0, 0.0
+    largest = 0.0
+    tied = 0.0
+    exact = 0.0
+    smooth = 0.0
     for i in range(len(tau)):
         largest = maximum(svd.squares[i], largest)
     for i in range(len(tau)):
@@ -91,9 +99,10 @@ def read_concurrence(data: _Wootters, state: Buffer, gradient: Buffer, warm: boo
         smooth += sign * softened
         svd.weights[i] = 0.5 * sign / softened
 
+    # `tau` becomes the gradient in τ = Wᵀ(Y⊗Y)W, and the chain rule carries that back to W.
     recombine(svd)
     for row in range(4):
-        flip = 1.0 if row == 1 or row == 2 else -1.0
+        flip = 1.0 if row == 1 or row == 2 else -1.0  # Y⊗Y has these on its antidiagonal
         for j in range(len(tau)):
             total = 0j
             for i in range(len(tau)):
@@ -112,16 +121,17 @@ class _Mapped(NamedTuple):
 @kernel
 def read_of_concurrence(data: _Mapped, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
     concurrence, unclipped, slope = data.concurrence(state, gradient, warm)
-    value, _ = _map(data, concurrence)
-    smooth, steepness = _map(data, unclipped)
+    value, _ = _of_concurrence(data, concurrence)
+    smooth, steepness = _of_concurrence(data, unclipped)
     entangled = unclipped > 0.0
-    slope *= where(entangled, maximum(steepness, 1e-150), 1.0)
+    slope *= where(entangled, maximum(steepness, TINY), 1.0)
     return value, where(entangled, smooth, unclipped), slope
 
 
 @kernel
-def _map(data: _Mapped, concurrence: Real) -> tuple[Real, Real]:
-    split = sqrt(maximum(1.0 - concurrence * concurrence, 1e-16))
+def _of_concurrence(data: _Mapped, concurrence: Real) -> tuple[Real, Real]:
+    """The measure at this concurrence, and its derivative in the concurrence."""
+    split = sqrt(maximum(1.0 - concurrence * concurrence, _LEAST_SPLIT_SQUARED))
     data.eigenvalues[0] = 0.5 * (1.0 + split)
     data.eigenvalues[1] = 0.5 * concurrence * concurrence / (1.0 + split)
     value, slope = read_profile(data.profile, data.eigenvalues, data.slopes)
