@@ -1,9 +1,13 @@
-"""Records that describe a batch of points, which differ in numbers but not in structure."""
+"""Records that describe a batch of points, which differ in numbers but not in structure.
+
+A point is one set of parameters in a sweep. A batch is a structure of arrays: it is the same record
+as for one point, but each per-point field has a row for every point.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Annotated, Any, TypeAlias, TypeVar, get_origin
+from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar, get_origin
 
 import numpy as np
 
@@ -23,7 +27,7 @@ class Batched:
 def structure(value: Any) -> Hashable:
     """Records that agree in this can be joined."""
     if isinstance(value, Batched):
-        shared, _ = _names(value)
+        shared = _field_names(value).shared
         return type(value), *(structure(getattr(value, name)) for name in shared)
     if isinstance(value, tuple):
         return tuple(map(structure, value))
@@ -31,27 +35,35 @@ def structure(value: Any) -> Hashable:
 
 
 def joined(records: Sequence[Record], counts: Sequence[int]) -> Record:
-    """The batch in which each of these one-point records serves some points."""
+    """The batch in which records[i], which describes one point, is repeated counts[i] times."""
     first: Any = records[0]
     if all(each is first for each in records) or not isinstance(first, Batched | tuple):
         return records[0]
     if isinstance(first, tuple):
         parts: Any = tuple(joined(each, counts) for each in zip(*records, strict=True))
         return parts  # type: ignore[no-any-return]
-    shared, own = _names(first)
-    changes = {name: joined([getattr(each, name) for each in records], counts) for name in shared}
-    for name in own:
-        changes[name] = np.concatenate([getattr(each, name) for each in records]).repeat(counts, 0)
+    names = _field_names(first)
+    changes = {}
+    for name in names.shared:
+        changes[name] = joined([getattr(each, name) for each in records], counts)
+    for name in names.per_point:
+        rows = np.concatenate([getattr(each, name) for each in records])
+        changes[name] = rows.repeat(counts, axis=0)
     return replace(first, **changes)  # type: ignore[return-value]
 
 
-def _names(record: Any) -> tuple[list[str], list[str]]:
+class _FieldNames(NamedTuple):
+    shared: list[str]
+    per_point: list[str]  # those typed `PointReals` or `PointComplexes`
+
+
+def _field_names(record: Batched) -> _FieldNames:
     kind: Any = type(record)
-    return _split(kind)
+    return _field_names_of_class(kind)
 
 
 @cache
-def _split(kind: Any) -> tuple[list[str], list[str]]:
-    """Of the shared fields, and of those that are per point."""
-    own = [field.name for field in fields(kind) if get_origin(field.type) is Annotated]
-    return [field.name for field in fields(kind) if field.name not in own], own
+def _field_names_of_class(kind: Any) -> _FieldNames:
+    per_point = [field.name for field in fields(kind) if get_origin(field.type) is Annotated]
+    shared = [field.name for field in fields(kind) if field.name not in per_point]
+    return _FieldNames(shared, per_point)

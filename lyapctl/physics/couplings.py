@@ -1,4 +1,8 @@
-"""Which sites some operators join."""
+"""The interaction graph of some Hamiltonians: which sites they couple, and how strongly.
+
+H couples two sites unless [[H, A], B] = 0 for every A on one and B on the other. Sites that no
+chain of couplings connects can never be entangled.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -10,46 +14,48 @@ from lyapctl.physics.operators import Matrix
 from lyapctl.physics.parts import Part
 from lyapctl.physics.seeds import Purpose, complex_normal
 
-_ROUNDING = 3e-15  # relative to the operators
+_ROUNDING = 3e-15  # about a dozen roundings of operators of norm 1; any more is a true coupling
 
 
 def coupled_pairs(matrices: Sequence[Matrix], dims: tuple[int, ...]) -> list[tuple[int, int]]:
     """Enough pairs of sites to connect all those that the matrices, each of norm about 1, connect.
 
-    H joins two sites unless [[H, A], B] = 0 for all A on one and B on the other. One generic choice
-    of A, B, a state and a sum of the matrices decides that.
+    A double commutator that is not zero is almost surely not zero for random A, B, state and sum of
+    the matrices. So one random choice decides, with products of matrices and vectors alone.
     """
     size = matrices[0].shape[0]
-    draws = complex_normal(np.arange(3), Purpose.STATE, max(size, len(matrices), 2 * max(dims)))
-    total = sum(weight * each for weight, each in zip(draws[0], matrices, strict=False))
-    state = draws[1, :size].reshape(dims)
+    count = max(size, len(matrices), 2 * max(dims))
+    weights, amplitudes, local_entries = complex_normal(np.arange(3), Purpose.STATE, count)
+    total = sum(weight * each for weight, each in zip(weights, matrices, strict=False))
+    state = amplitudes[:size].reshape(dims)
 
-    def moved(site: int, ket: Complexes) -> Complexes:
-        """By a generic operator on one site."""
-        levels = dims[site]
-        first, second = (
-            each.reshape(-1, *[1] * (len(dims) - site - 1))
-            for each in draws[2, : 2 * levels].reshape(2, -1)
-        )
-        return np.asarray(first * ket + second * np.roll(ket, 1, site))
+    def apply_local(site: int, ket: Complexes) -> Complexes:
+        """A random operator on one site: a diagonal, plus a weighted cyclic shift of the levels."""
+        along_site = (dims[site],) + (1,) * (len(dims) - site - 1)
+        diagonal, hopping = local_entries[: 2 * dims[site]].reshape(2, *along_site)
+        return np.asarray(diagonal * ket + hopping * np.roll(ket, 1, site))
 
-    def acted(ket: Complexes) -> Complexes:
+    def apply_total(ket: Complexes) -> Complexes:
         return np.asarray(total @ ket.ravel()).reshape(dims)
 
-    def commuted(site: int, ket: Complexes) -> Complexes:
-        return acted(moved(site, ket)) - moved(site, acted(ket))
+    def apply_commutator(site: int, ket: Complexes) -> Complexes:
+        return apply_total(apply_local(site, ket)) - apply_local(site, apply_total(ket))
 
-    groups, pairs = list(range(len(dims))), []
+    groups = list(range(len(dims)))
+    pairs = []
     for a, b in combinations(range(len(dims)), 2):
         if groups[a] != groups[b]:
-            twice = commuted(a, moved(b, state)) - moved(b, commuted(a, state))
-            if np.linalg.norm(twice) > _ROUNDING * np.sqrt(size * len(matrices)):
+            double_commutator = apply_commutator(a, apply_local(b, state)) - apply_local(
+                b, apply_commutator(a, state)
+            )
+            if np.linalg.norm(double_commutator) > _ROUNDING * np.sqrt(size * len(matrices)):
                 pairs.append((a, b))
                 groups = [groups[a] if group == groups[b] else group for group in groups]
     return pairs
 
 
 def groups_of(sites: int, pairs: Sequence[tuple[int, int]]) -> list[set[int]]:
+    """The connected components of the graph whose edges are `pairs`."""
     groups = [{site} for site in range(sites)]
     for pair in pairs:
         joined = [group for group in groups if group.intersection(pair)]
@@ -58,14 +64,17 @@ def groups_of(sites: int, pairs: Sequence[tuple[int, int]]) -> list[set[int]]:
 
 
 def strength_across(matrices: Complexes, dims: tuple[int, ...], cut: tuple[int, ...]) -> Reals:
-    """For each dense matrix, the root-mean-square eigenvalue of its terms across a cut."""
+    """For each dense matrix, the root-mean-square eigenvalue of its terms across a cut.
+
+    Terms that act on one side alone are removed by subtracting each side's partial trace.
+    """
     indices = Part.of(dims, cut).indices
-    joining = matrices[:, indices[:, :, None, None], indices]
-    for trace, spread, size in (
-        ("kajal->kjl", "ab,kjl->kajbl", len(indices)),
-        ("kajbj->kab", "jl,kab->kajbl", indices.shape[1]),
-    ):
-        joining = joining - np.einsum(spread, np.eye(size) / size, np.einsum(trace, joining))
-    return np.asarray(
-        np.linalg.norm(joining.reshape(len(matrices), -1), axis=1) / np.sqrt(indices.size)
-    )
+    inside, outside = indices.shape
+    # Axes: the matrix k, its row (a, j) and its column (b, l), with a and b inside the cut.
+    coupling = matrices[:, indices[:, :, None, None], indices]
+    on_outside = np.einsum("kajal->kjl", coupling)
+    coupling = coupling - np.einsum("ab,kjl->kajbl", np.eye(inside) / inside, on_outside)
+    on_inside = np.einsum("kajbj->kab", coupling)
+    coupling = coupling - np.einsum("jl,kab->kajbl", np.eye(outside) / outside, on_inside)
+    norms = np.linalg.norm(coupling.reshape(len(matrices), -1), axis=1)
+    return np.asarray(norms / np.sqrt(indices.size))

@@ -1,4 +1,8 @@
-"""Operators on a register of sites. Site 0 is the leftmost tensor factor, and Z|0⟩ = +|0⟩."""
+"""Operators on a register of sites, as dense or sparse matrices.
+
+Site 0 is the leftmost tensor factor, and Z|0⟩ = +|0⟩. A site of d levels has the truncated ladder
+operator a = Σ √n |n − 1⟩⟨n|, with n < d.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,8 +18,10 @@ from lyapctl.physics.seeds import Purpose, complex_normal
 
 # A NumPy array up to DENSE_UP_TO rows and a SciPy sparse array beyond; both take + − @ conj T.
 Matrix: TypeAlias = Any
-DENSE_UP_TO = 64
-DIAGONALISED_UP_TO = 1024  # beyond it, only the ends of a spectrum are sought
+DENSE_UP_TO = 64  # such matrices are cheap, and spare a small problem the slow import of SciPy
+# Diagonalising costs d³, about a second at this size. Beyond, only a spectrum's ends are sought.
+DIAGONALISED_UP_TO = 1024
+_VARIANCE_ROUNDING = 1e-14  # taken off ⟨H²⟩, so that a multiple of the identity has no spread
 
 PAULIS = {
     "I": np.eye(2, dtype=complex),
@@ -55,7 +61,8 @@ def kron(left: Matrix, right: Matrix) -> Matrix:
 
 
 def frobenius(matrix: Matrix) -> float:
-    return float(np.linalg.norm(entries(matrix)[2]))
+    _, _, values = entries(matrix)
+    return float(np.linalg.norm(values))
 
 
 def adjoint(matrix: Matrix) -> Matrix:
@@ -70,14 +77,17 @@ def pauli_string(letters: str) -> Matrix:
 @lru_cache(maxsize=128)
 def site_operator(name: str, site: int, dims: tuple[int, ...]) -> Matrix:
     """The identity, a Pauli matrix, `a`, `adag` or `n` on one site."""
-    levels = np.arange(dims[site])
-    above, below, roots = levels[1:], levels[:-1], np.sqrt(levels[1:])
-    ladder = {"a": (below, above, roots), "adag": (above, below, roots), "n": (levels,) * 3}
     if name == "I":
         return identity(math.prod(dims))
-    return _on_site(
-        PAULIS[name] if name in PAULIS else from_entries(dims[site], *ladder[name]), site, dims
-    )
+    if name in PAULIS:
+        return _on_site(PAULIS[name], site, dims)
+    levels = np.arange(dims[site])
+    above = levels[1:]
+    below = levels[:-1]
+    roots = np.sqrt(levels[1:])
+    ladder = {"a": (below, above, roots), "adag": (above, below, roots), "n": (levels,) * 3}
+    rows, columns, values = ladder[name]
+    return _on_site(from_entries(dims[site], rows, columns, values), site, dims)
 
 
 def transition(to: int, source: int, site: int, dims: tuple[int, ...]) -> Matrix:
@@ -87,37 +97,40 @@ def transition(to: int, source: int, site: int, dims: tuple[int, ...]) -> Matrix
 
 
 def _on_site(local: Matrix, site: int, dims: tuple[int, ...]) -> Matrix:
-    before, after = math.prod(dims[:site]), math.prod(dims[site + 1 :])
+    before = math.prod(dims[:site])
+    after = math.prod(dims[site + 1 :])
     return kron(kron(identity(before), local), identity(after))
 
 
 def lowest_pair(matrix: Matrix) -> tuple[tuple[float, float], Complexes]:
     """The two lowest eigenvalues of a Hermitian matrix, and the eigenvector of the first."""
     rows, columns, values = entries(matrix)
+    size = matrix.shape[0]
     if (rows == columns).all():
-        order = np.argsort(diagonal := matrix.diagonal().real)
-        return (diagonal[order[0]], diagonal[order[1]]), np.eye(1, len(order), order[0], complex)[0]
-    if (size := matrix.shape[0]) <= DIAGONALISED_UP_TO:
+        diagonal = matrix.diagonal().real
+        first, second = np.argsort(diagonal)[:2]
+        return (diagonal[first], diagonal[second]), np.eye(1, size, first, complex)[0]
+    if size <= DIAGONALISED_UP_TO:
         energies, vectors = np.linalg.eigh(matrix @ np.eye(size))
         return (energies[0], energies[1]), vectors[:, 0]
     from scipy.sparse.linalg import LinearOperator, eigsh
 
-    # Lanczos finds a repeated eigenvalue only once, so the first vector is lifted out of the way.
-    guesses, lift = (
-        complex_normal(np.arange(2), Purpose.STATE, size),
-        np.bincount(rows, abs(values)).max(),
-    )
+    # Lanczos finds a repeated eigenvalue only once, so the first vector is lifted above the whole
+    # spectrum before the second is sought (Hotelling's deflation).
+    guesses = complex_normal(np.arange(2), Purpose.STATE, size)
+    norm_bound = np.bincount(rows, abs(values)).max()
     (lowest,), vector = eigsh(matrix, 1, which="SA", v0=guesses[0])
     lifted = LinearOperator(
         (size, size),
-        lambda x: matrix @ x + 2 * lift * vector @ (vector.conj().T @ x),
+        lambda x: matrix @ x + 2 * norm_bound * vector @ (vector.conj().T @ x),
         dtype=complex,
     )
-    return (lowest, eigsh(lifted, 1, which="SA", v0=guesses[1])[0][0]), vector[:, 0]
+    (following,), _ = eigsh(lifted, 1, which="SA", v0=guesses[1])
+    return (lowest, following), vector[:, 0]
 
 
 def dissipator(jumps: Sequence[Matrix], size: int) -> Matrix:
-    """Σ LρL† − ½{L†L, ρ} as a matrix that acts on ρ flattened row by row."""
+    """Lindblad's Σ LρL† − ½{L†L, ρ}, as a matrix that acts on ρ flattened row by row."""
     one = identity(size)
     total = 0 * kron(one, one)
     for jump in jumps:
@@ -147,13 +160,17 @@ class OperatorStack(Batched):
         size = matrices[0].shape[0]
         parts = [entries(matrix) for matrix in matrices]
         rows, columns, values = (np.concatenate(each) for each in zip(*parts, strict=True))
-        starts = np.cumsum([0, *(len(part[0]) for part in parts)])
-        owner, count = np.repeat(np.arange(len(parts)), np.diff(starts)), len(parts)
-        sums = [np.bincount(owner * size + i, abs(values), count * size) for i in (rows, columns)]
-        norms = np.maximum(*sums).reshape(count, size).max(axis=1).astype(float)
-        means = np.bincount(owner, values.real * (rows == columns), count) / size
+        starts = np.cumsum([0, *(len(own_rows) for own_rows, _, _ in parts)])
+        count = len(matrices)
+        owner = np.repeat(np.arange(count), np.diff(starts))
+        # The spectral norm is at most the greatest sum of magnitudes along a row or a column.
+        row_sums = np.bincount(owner * size + rows, abs(values), count * size)
+        column_sums = np.bincount(owner * size + columns, abs(values), count * size)
+        norms = np.maximum(row_sums, column_sums).reshape(count, size).max(axis=1).astype(float)
+        # The eigenvalues have mean Tr H / d, and mean square Tr H†H / d.
+        means = np.bincount(owner, np.where(rows == columns, values.real, 0), count) / size
         squares = np.bincount(owner, abs(values) ** 2, count) / size
-        spreads = np.sqrt(np.maximum(squares * (1 - 1e-14) - means**2, 0))
+        spreads = np.sqrt(np.maximum(squares * (1 - _VARIANCE_ROUNDING) - means**2, 0))
         return cls(size, starts, rows, columns, values[None], norms[None], spreads[None])
 
     def __len__(self) -> int:

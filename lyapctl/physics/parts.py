@@ -1,4 +1,7 @@
-"""Part of a register: some of its sites, and the lowest levels of each."""
+"""Part of a register: some of its sites, and the lowest levels of each.
+
+Its state is the partial trace P Tr_rest(ρ) P, where P projects on those levels.
+"""
 
 import math
 from dataclasses import dataclass
@@ -26,6 +29,7 @@ class Part:
 
     @property
     def traces(self) -> bool:
+        """Whether any site is traced out."""
         return len(self.sites) < len(self.dims)
 
     @cached_property
@@ -52,4 +56,6 @@ class Part:
 def describe(dims: tuple[int, ...]) -> str:
     if set(dims) != {2}:
         return f"dims {list(dims)}"
-    return f"{_COUNTS[len(dims)] if len(dims) < len(_COUNTS) else len(dims)} qubits"
+    if len(dims) < len(_COUNTS):
+        return f"{_COUNTS[len(dims)]} qubits"
+    return f"{len(dims)} qubits"

@@ -1,4 +1,8 @@
-"""Figures that say what a state is, in plain NumPy."""
+"""Figures that describe a final state, in plain NumPy. No control law follows them.
+
+They are the entanglement entropy −Σ λ log₂ λ of a ket's Schmidt weights λ, the negativity of the
+partial transpose, and the fully entangled fraction of two qubits, max_U ⟨Φ⁺|(U⊗1) ρ (U⊗1)†|Φ⁺⟩.
+"""
 
 import numpy as np
 
@@ -6,7 +10,7 @@ from lyapctl.arrays import Complexes
 from lyapctl.physics.parts import Part
 from lyapctl.physics.states import BELL_STATES
 
-# In this basis the maximally entangled kets of two qubits are the real vectors, up to a phase.
+# The magic basis. In it, maximally entangled kets of two qubits are real vectors, up to a phase.
 _MAGIC = (BELL_STATES * np.array([[1], [1j], [1j], [1]])).T
 
 
@@ -32,7 +36,10 @@ def turn_to_bell(rho: Complexes) -> tuple[tuple[float, float, float], float]:
     fidelities, vectors = np.linalg.eigh((_MAGIC.conj().T @ rho @ _MAGIC).real)
     turn = np.sqrt(2) * (_MAGIC @ vectors[:, -1]).reshape(2, 2).conj().T
     turn /= np.sqrt(np.linalg.det(turn))
-    total, difference = 2 * np.angle(turn[1, 1]), 2 * np.angle(turn[1, 0])
-    first, last = (np.angle(np.exp(0.5j * (total + sign * difference))) for sign in (-1, 1))
+    # The Euler angles of an SU(2) matrix, with the two about Z brought within ±π.
+    total = 2 * np.angle(turn[1, 1])
+    difference = 2 * np.angle(turn[1, 0])
+    first = np.angle(np.exp(0.5j * (total - difference)))
     middle = 2 * np.arctan2(abs(turn[1, 0]), abs(turn[1, 1]))
+    last = np.angle(np.exp(0.5j * (total + difference)))
     return (float(first), float(middle), float(last)), float(fidelities[-1])

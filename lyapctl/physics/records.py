@@ -1,4 +1,8 @@
-"""How mixed the cuts of a ket can be, where that is known."""
+"""How mixed the cuts of a ket can be, where that is known: the least mean of Tr ρ_cut².
+
+A cut whose smaller side has dimension D has purity at least 1/D. A k-uniform state attains that on
+every cut of k sites. Where none exists, the least mean purity is higher, and is tabulated here.
+"""
 
 import math
 from functools import cache
@@ -19,7 +23,9 @@ _FOUND = {(7, 3): 0.1319520174}
 
 def least_mean_purity(dims: tuple[int, ...], cut: tuple[int, ...]) -> float:
     """Of the cuts of this size, where a known state attains it; otherwise NaN."""
-    sites, size, levels = len(dims), len(cut), dims[0]
+    sites = len(dims)
+    size = len(cut)
+    levels = dims[0]
     if set(dims) == {2} and (sites, size) in _PROVEN:
         return _PROVEN[sites, size]
     # Known k-uniform states, in which every k sites are maximally mixed.

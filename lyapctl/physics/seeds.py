@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from lyapctl.arrays import Complexes, Integers, Reals
 
-_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's step: 2⁶⁴ over the golden ratio
+_BITS = 48  # of each random number: few enough that a spreadsheet keeps every digit of a seed
 
 
 class Purpose(IntEnum):
@@ -27,7 +28,7 @@ def folded(seed: int) -> int:
     """A seed of any size, as one of 63 bits. One that fits already is kept."""
     if seed < 2**63:
         return seed
-    return int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:6])
+    return int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[: _BITS // 8])
 
 
 def repeat_seeds(seed: int, repeats: Integers) -> Integers:
@@ -42,27 +43,31 @@ def repeat_seeds(seed: int, repeats: Integers) -> Integers:
 def attempt_seed(seed: int, number: int) -> Integers:
     """The seed of one attempt at a pulse, as an array of one. The first keeps the run's own."""
     own = np.array([seed])
-    return _bits(own, Purpose.ATTEMPT, np.array([number]))[0].astype(np.int64) if number else own
+    if number == 0:
+        return own
+    return _bits(own, Purpose.ATTEMPT, np.array([number])).ravel().astype(np.int64)
 
 
 def uniform(seeds: Integers, purpose: Purpose, count: int) -> Reals:
     """(seeds, count) numbers, uniform between 0 and 1 and equal to neither."""
-    return (_bits(seeds, purpose, np.arange(count)) + 0.5) / 2**48
+    return np.asarray((_bits(seeds, purpose, np.arange(count)) + 0.5) / 2**_BITS)
 
 
 def complex_normal(seeds: Integers, purpose: Purpose, count: int) -> Complexes:
+    """(seeds, count) complex Gaussian numbers with ⟨|z|²⟩ = 1, by the Box–Muller transform."""
     draws = uniform(seeds, purpose, 2 * count)
     return np.asarray(np.sqrt(-np.log(draws[:, ::2].copy())) * np.exp(2j * np.pi * draws[:, 1::2]))
 
 
 def _bits(seeds: Integers, purpose: Purpose, positions: Integers) -> NDArray[np.uint64]:
-    """48 random bits each: few enough that a spreadsheet keeps every digit of a seed."""
+    """A random whole number below 2**_BITS, for each seed and position."""
     streams = mix(mix(seeds.astype(np.uint64) + _INCREMENT) + np.uint64(purpose))
     counters = streams[:, None] + (positions.astype(np.uint64) + np.uint64(1)) * _INCREMENT
-    return mix(counters) >> np.uint64(16)
+    return mix(counters) >> np.uint64(64 - _BITS)
 
 
 def mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """SplitMix64's hash of each word, with its published shifts and multipliers."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))

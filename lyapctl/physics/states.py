@@ -12,6 +12,7 @@ from lyapctl.physics.seeds import Purpose, complex_normal, uniform
 BELL_NAMES = ("bell00", "bell01", "bell10", "bell11")
 BELL_STATES = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2 + 0j)
 BELL_FIDELITY = 0.99  # the least fidelity at which a state is called by a Bell state's name
+# Eigenvectors of the maximally entangled mixed state, as columns, by descending eigenvalue.
 MEMS_BASIS = np.array([BELL_STATES[3], np.eye(4)[0], BELL_STATES[2], np.eye(4)[3]]).T
 
 
@@ -70,7 +71,8 @@ def with_spectrum(spectrum: Reals, basis: Complexes | None) -> Preparation:
             return np.tile(basis * np.sqrt(spectrum), (len(seeds), 1, 1)).astype(complex)
         # QR leaves each column's phase biased, which ρ does not see.
         gaussian = complex_normal(seeds, Purpose.STATE, size * size).reshape(-1, size, size)
-        return np.asarray(np.linalg.qr(gaussian)[0] * np.sqrt(spectrum))
+        unitaries, _ = np.linalg.qr(gaussian)
+        return np.asarray(unitaries * np.sqrt(spectrum))
 
     return Preparation(draw, spectrum, mixed=True)
 

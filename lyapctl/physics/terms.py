@@ -1,18 +1,34 @@
-"""Operators and kets written out term by term, from their numbers alone."""
+"""Operators and kets written out term by term, from their numbers alone.
+
+An operator is expanded one site at a time, M = Σ_P P ⊗ M_P, and then each M_P in turn. On a qubit P
+runs over the Pauli matrices, and M_P = Tr_site(P M)/2. On a larger site each diagonal of M is
+fitted by a power of a or a†, or by a polynomial in n; failing that, it is listed as transitions.
+"""
 
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from lyapctl.arrays import Complexes, Integers
+from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix
 
-_MOST_TERMS, _MOST_FOUND = 24, 2000
-_ROUNDING = 1e-13
-Term = tuple[complex, tuple[str, ...]]
+_MOST_OPERATOR_TERMS = 24  # that are written out: a few lines of a terminal
+_MOST_KET_TERMS = 8  # about one line
+_MOST_FOUND = 2000  # the expansion stops here, since a dense matrix on n qubits has 4ⁿ terms
+_ROUNDING = 1e-13  # of the greatest entry; a smaller coefficient is rounding error
+_FIT_TOLERANCE = 10  # times that, since a least-squares fit adds rounding of its own
+_NEGLIGIBLE_PART = 1e-9  # of a coefficient: a real or imaginary part far below the digits shown
+_HIGHEST_LADDER_POWER = 4  # as in (a + a†)⁴; diagonals further out are listed as transitions
+
+
+class Term(NamedTuple):
+    coefficient: complex
+    factors: tuple[str, ...]  # such as ("X0", "a1^2")
 
 
 def basis_labels(dims: tuple[int, ...]) -> list[str]:
@@ -22,22 +38,25 @@ def basis_labels(dims: tuple[int, ...]) -> list[str]:
 
 def ket_terms(ket: Complexes, dims: tuple[int, ...]) -> str:
     labels = basis_labels(dims)
-    return _written([(ket[i], (labels[i],)) for i in np.flatnonzero(abs(ket) > _ROUNDING)], 8)
+    terms = [Term(ket[i], (labels[i],)) for i in np.flatnonzero(abs(ket) > _ROUNDING)]
+    return _written(terms, _MOST_KET_TERMS)
 
 
 def operator_terms(matrix: Matrix, dims: tuple[int, ...]) -> str:
     """In Pauli matrices on qubits; and on other sites in a, adag and n, or else in transitions."""
     rows, columns, values = operators.entries(matrix)
     found = _terms(rows, columns, values, dims, 0, _ROUNDING * abs(values).max(initial=0))
-    terms = [term for term, _ in zip(found, range(_MOST_FOUND), strict=False)]
+    terms = list(islice(found, _MOST_FOUND))
     if len(terms) == _MOST_FOUND:
         return f"a matrix of {len(values):,} entries, with too many terms to list"
-    return _written(sorted(terms, key=_place), _MOST_TERMS)
+    return _written(sorted(terms, key=_order), _MOST_OPERATOR_TERMS)
 
 
-def _place(term: Term) -> tuple[int, list[int]]:
+def _order(term: Term) -> tuple[int, list[int]]:
     """Terms on fewer sites come first, and then those on lower ones."""
-    return len(term[1]), [int(re.findall("[0-9]+", name.partition("^")[0])[-1]) for name in term[1]]
+    without_powers = [factor.split("^")[0] for factor in term.factors]
+    sites = [int(re.findall("[0-9]+", factor)[-1]) for factor in without_powers]
+    return len(sites), sites
 
 
 def _terms(
@@ -46,69 +65,93 @@ def _terms(
     values: Complexes,
     dims: tuple[int, ...],
     site: int,
-    least: float,
+    negligible: float,
 ) -> Iterator[Term]:
     """Expands the first site that is left, and then what multiplies each of its operators."""
     if not len(values) or site == len(dims):
-        yield from ((value, ()) for value in values)
+        yield from (Term(value, ()) for value in values)
         return
-    levels, rest = dims[site], math.prod(dims[site + 1 :])
+    levels = dims[site]
+    rest = math.prod(dims[site + 1 :])
+    # A table of the entries: its rows are this site's transitions, and its columns the rest's.
     places, place_of = np.unique(rows % rest * rest + columns % rest, return_inverse=True)
     local, local_of = np.unique(rows // rest * levels + columns // rest, return_inverse=True)
     table = np.zeros((len(local), len(places)), complex)
     table[local_of, place_of] = values
-    for name, weights in _on_one_site(
-        dict(zip(local.tolist(), table, strict=True)), levels, site, least
-    ):
-        kept = abs(weights) > least
+    blocks = dict(zip(local.tolist(), table, strict=True))
+    for name, weights in _on_one_site(blocks, levels, site, negligible):
+        kept = abs(weights) > negligible
         inner = _terms(
-            places[kept] // rest, places[kept] % rest, weights[kept], dims, site + 1, least
+            places[kept] // rest, places[kept] % rest, weights[kept], dims, site + 1, negligible
         )
-        yield from ((value, (name, *names) if name else names) for value, names in inner)
+        for term in inner:
+            yield Term(term.coefficient, (name, *term.factors)) if name else term
 
 
 def _on_one_site(
-    blocks: dict[int, Complexes], levels: int, site: int, least: float
+    blocks: dict[int, Complexes], levels: int, site: int, negligible: float
 ) -> Iterator[tuple[str, Complexes]]:
-    """`blocks` maps row · levels + column to what multiplies that transition."""
-    zero = 0 * next(iter(blocks.values()))
+    """Each operator of one site, by name, with what multiplies it. The identity's name is empty.
+
+    `blocks` maps row · levels + column to what multiplies that transition.
+    """
+    zero = np.zeros_like(next(iter(blocks.values())))
     if levels == 2:
-        for name, pauli in operators.PAULIS.items():
+        for letter, pauli in operators.PAULIS.items():
             weights = sum(np.conj(pauli.flat[place]) / 2 * block for place, block in blocks.items())
-            yield f"{name}{site}" * (name != "I"), zero + weights
+            name = "" if letter == "I" else f"{letter}{site}"
+            yield name, zero + weights
         return
     for offset in sorted({place // levels - place % levels for place in blocks}, key=abs):
-        lows = np.arange(levels - abs(offset))
-        pairs = np.stack([lows + max(offset, 0), lows + max(-offset, 0)], axis=1)
+        lower_levels = np.arange(levels - abs(offset))
+        pairs = np.stack([lower_levels + max(offset, 0), lower_levels + max(-offset, 0)], axis=1)
         band = np.array([blocks.get(row * levels + column, zero) for row, column in pairs])
-        ladder = f"{'adag' if offset > 0 else 'a'}{site}" + f"^{abs(offset)}" * (abs(offset) > 1)
-        names = [ladder] if offset else ["", f"n{site}", f"n{site}^2"]
-        rising = np.sqrt(np.prod(lows[:, None] + np.arange(1.0, min(abs(offset), 4) + 1), axis=1))
-        shapes = rising[:, None] if offset else lows[:, None] ** np.arange(3.0)
-        weights = np.linalg.lstsq(shapes, band)[0]
-        filled = (abs(band) > least).any(axis=1)
-        fits = abs(offset) <= 4 and abs(shapes @ weights - band).max() <= 10 * least
-        if fits and filled.sum() > 1:
-            yield from zip(names, weights, strict=True)
-        else:
-            yield from (
-                (f"|{row}><{column}|_{site}", each)
-                for (row, column), each in zip(pairs[filled], band[filled], strict=True)
-            )
+        filled = (abs(band) > negligible).any(axis=1)
+        if abs(offset) <= _HIGHEST_LADDER_POWER and filled.sum() > 1:
+            names, elements = _ladder_operators(offset, lower_levels, site)
+            weights, *_ = np.linalg.lstsq(elements, band)
+            if abs(elements @ weights - band).max() <= _FIT_TOLERANCE * negligible:
+                yield from zip(names, weights, strict=True)
+                continue
+        for (row, column), block in zip(pairs[filled], band[filled], strict=True):
+            yield f"|{row}><{column}|_{site}", block
+
+
+def _ladder_operators(offset: int, lower_levels: Integers, site: int) -> tuple[list[str], Reals]:
+    """The operators on the diagonal row − column = offset: names, and a column of elements each."""
+    if offset == 0:
+        return ["", f"n{site}", f"n{site}^2"], lower_levels[:, None] ** np.arange(3.0)
+    power = abs(offset)
+    name = f"adag{site}" if offset > 0 else f"a{site}"
+    if power > 1:
+        name += f"^{power}"
+    # ⟨n + p|a†ᵖ|n⟩ = √((n + 1)…(n + p))
+    elements = np.sqrt(np.prod(lower_levels[:, None] + np.arange(1.0, power + 1), axis=1))
+    return [name], elements[:, None]
 
 
 def _written(terms: list[Term], most: int) -> str:
+    if not terms:
+        return "0"
     text = ""
-    for value, names in terms[:most]:
-        real, imaginary = (
-            part if abs(part) > 1e-9 * abs(value) else 0 for part in (value.real, value.imag)
-        )
-        sign, size = (
-            "-" if (real or imaginary) < 0 else "+",
-            f"{abs(real or imaginary):.6g}{'j' * (not real)}",
-        )
-        if real and imaginary:
-            sign, size = "+", f"({real:.6g}{imaginary:+.6g}j)"
-        text += f" {sign} {' '.join([size] * (size != '1' or not names) + list(names))}"
-    more = f" + {len(terms) - most:,} more terms" * (len(terms) > most)
-    return re.sub("^ - ", "-", text).removeprefix(" + ") + more or "0"
+    for term in terms[:most]:
+        sign, size = _sign_and_size(term.coefficient)
+        words = term.factors if size == "1" and term.factors else (size, *term.factors)
+        if text:
+            text += f" {sign} "
+        elif sign == "-":
+            text = "-"
+        text += " ".join(words)
+    if len(terms) > most:
+        text += f" + {len(terms) - most:,} more terms"
+    return text
+
+
+def _sign_and_size(value: complex) -> tuple[str, str]:
+    has_real = abs(value.real) > _NEGLIGIBLE_PART * abs(value)
+    has_imaginary = abs(value.imag) > _NEGLIGIBLE_PART * abs(value)
+    if has_real and has_imaginary:
+        return "+", f"({value.real:.6g}{value.imag:+.6g}j)"
+    if has_real:
+        return ("-" if value.real < 0 else "+"), f"{abs(value.real):.6g}"
+    return ("-" if value.imag < 0 else "+"), f"{abs(value.imag):.6g}j"

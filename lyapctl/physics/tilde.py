@@ -1,4 +1,9 @@
-"""Wootters' tilde decomposition of a two-qubit state, ρ = Σ p_k |y_k⟩⟨y_k|."""
+"""Wootters' tilde decomposition of a two-qubit state, ρ = Σ p_k |y_k⟩⟨y_k|.
+
+With the spin flip |ỹ⟩ = (Y⊗Y)|y*⟩, it is the one in which ⟨y_j|ỹ_k⟩ is diagonal. For ρ = WW† it
+follows from the Takagi factorisation of the symmetric matrix τ = Wᵀ(Y⊗Y)W. E_c(Y_k) is the
+concurrence of |y_k⟩, and the products p_k · E_c(Y_k) are the singular values of τ.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +11,9 @@ import numpy as np
 
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.physics.operators import pauli_string
+
+_ROUNDING = 1e-15  # an eigenvalue of ρ below this is rounding error
+_LEAST_WEIGHT = 1e-12  # a lighter component's concurrence would be a ratio of rounding errors
 
 
 def best_concurrence(spectra: Reals) -> Reals:
@@ -42,19 +50,22 @@ class TildeDecomposition(NamedTuple):
         patterns[[0, 1, 2], [1, 2, 3]] = (third, 1.0)
         found = np.stack([self.weights, self.concurrences], axis=1)
         errors = abs(patterns - found)
-        errors[:, self.weights < 1e-12, 1] = 0  # a component of no weight has no concurrence
+        errors[:, self.weights < _LEAST_WEIGHT, 1] = 0  # ignore the concurrence of such a one
         return float(errors.max(axis=(1, 2)).min())
 
 
 def tilde_decomposition(rho: Complexes) -> TildeDecomposition:
     eigenvalues, eigenvectors = np.linalg.eigh(rho)
-    eigenvalues = np.where(eigenvalues > 1e-15, eigenvalues, 0)
+    eigenvalues = np.where(eigenvalues > _ROUNDING, eigenvalues, 0)
     factor = eigenvectors * np.sqrt(eigenvalues)
     tau = factor.T @ pauli_string("YY") @ factor
     # Takagi vectors from a real symmetric eigenproblem, which copes with repeated values.
     # Among zero values it may return both v and iv; QR replaces the repeat.
     sigmas, vectors = np.linalg.eigh(np.block([[tau.real, tau.imag], [tau.imag, -tau.real]]))
-    takagi, _ = np.linalg.qr((vectors[:4] - 1j * vectors[4:])[:, :3:-1])
+    # The eigenvalues are ±σ, ascending, so the upper four reversed are σ₁ ≥ … ≥ σ₄.
+    sigmas = abs(sigmas[4:][::-1])
+    vectors = vectors[:, 4:][:, ::-1]
+    takagi, _ = np.linalg.qr(vectors[:4] - 1j * vectors[4:])
     weights = (abs(factor @ takagi) ** 2).sum(axis=0)
-    concurrences = np.divide(abs(sigmas[:3:-1]), weights, out=np.zeros(4), where=weights > 1e-12)
+    concurrences = np.divide(sigmas, weights, out=np.zeros(4), where=weights > _LEAST_WEIGHT)
     return TildeDecomposition(eigenvalues[::-1], weights, concurrences)
