@@ -64,6 +64,14 @@ def test_energy_peak_and_time_to_goal_agree_with_the_samples():
     assert figures["time_to_goal"] == pytest.approx(arrival, rel=0.01)
 
 
+def test_a_start_within_rounding_of_the_goal_is_not_kicked():
+    """Its concurrence is 1 − 5e-15, and local controls give it no signal."""
+    start = "(1 + 1e-7)*|00> + |11>"
+    result = run(KET | LOCAL, initial_state=start, frame="interaction", max_gap=1e-16)
+    assert not result.figures["kicked"]
+    assert result.figures["time_to_goal"] == 0
+
+
 def test_the_kick_goes_through_the_fields_and_only_when_needed():
     kicked = run(KET, initial_state="00")
     assert kicked.status == "converged"
