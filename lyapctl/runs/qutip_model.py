@@ -62,7 +62,7 @@ class QutipModel(_Objects):
             return getattr(self, key)
         return tuple.__getitem__(self, key)
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Self:
         """As a named tuple's, which would leave `times` and `options` behind."""
         changed = super()._replace(**changes)
         vars(changed).update(vars(self))
@@ -97,6 +97,8 @@ class _Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Scaled:
+    """A class, unlike a lambda, can be pickled for QuTiP's parallel solvers."""
+
     factor: float
     function: Callable[[float], float]
 
@@ -105,6 +107,7 @@ class _Scaled:
 
 
 def qutip_model(run: StoredRun) -> QutipModel:
+    """Continuous feedback is checked in QuTiP, and run again with more samples if it needs them."""
     if run.status == "failed":
         raise InputError(f"{run.name}: this run failed, so it has no whole pulse.")
     settings = settings_of(config_of(run))

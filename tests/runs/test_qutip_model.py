@@ -76,6 +76,16 @@ def test_feedback_replays_in_any_units(second, changes):
     np.testing.assert_allclose(replayed(result), result.state[-1], rtol=0, atol=1e-6)
 
 
+def test_feedback_that_cannot_be_followed_is_warned_of(monkeypatch, caplog):
+    monkeypatch.setattr("lyapctl.runs.qutip_model._MOST_SAMPLES", 5)
+    result = run(KET, horizon=1, samples=2)
+    miss = np.linalg.norm(replayed(result) - result.state[-1])
+    assert (
+        f"Even 5 samples do not follow this feedback: QuTiP's final state is {miss:.1e}"
+        in caplog.text
+    )
+
+
 def test_a_pulse_between_two_waits_is_not_stepped_over():
     result = played({"controls": ["XX"]}, [1e4, 0.1, 1e4], [[0], [np.pi / 0.4], [0]])
     np.testing.assert_allclose(replayed(result), np.array([1, 0, 0, -1j]) / 2**0.5, atol=1e-8)
