@@ -52,7 +52,9 @@ class PulseTable(PulseFile):
         for column in others:  # a figure saved beside the fields must not be taken for times
             if column > min(fields) and not self._as_times(column).are_headed_as_times:
                 raise other_columns(self.headings, names)
-        times = self._without_row_numbers([self._as_times(column) for column in others], guesses)
+        times = self._without_row_numbers(
+            [self._as_times(column) for column in others], horizon, guesses
+        )
         if len(times) > 2:
             raise self._wrong_width(names)
         try:
@@ -134,10 +136,12 @@ class PulseTable(PulseFile):
     def _as_times(self, column: int) -> Times:
         return Times(self.values[:, column], self._heading(column), self._label(column))
 
-    def _without_row_numbers(self, times: list[Times], guesses: list[str]) -> list[Times]:
+    def _without_row_numbers(
+        self, times: list[Times], horizon: float | None, guesses: list[str]
+    ) -> list[Times]:
         for place, column in enumerate(times):
             others = times[:place] + times[place + 1 :]
-            if self._are_row_numbers(column, others):
+            if self._are_row_numbers(column, others, horizon):
                 note = (
                     f"The pulse's numbers in {column.label}, {_first_few(column.values)}, were "
                     "taken for row numbers, and not used."
@@ -146,16 +150,26 @@ class PulseTable(PulseFile):
                     note += " If they are times, head the column 't'."
                 guesses.append(note)
                 return others
+        if len(times) == 1 and self.headings and not times[0].heading:
+            guesses.append(
+                f"The pulse's {times[0].label} has no heading, and was taken for times because it "
+                f"does not count in ones: {_first_few(times[0].values)}. If it holds row numbers, "
+                "delete it."
+            )
         return times
 
-    def _are_row_numbers(self, column: Times, others: list[Times]) -> bool:
+    def _are_row_numbers(self, column: Times, others: list[Times], horizon: float | None) -> bool:
         key = key_without_unit(column.heading)
-        if key in _ROW_NUMBER_HEADINGS or (self.headings and not key):
-            # A data frame's index. Alone and with other values, it is the frame's times.
-            return len(others) > 0 or _counts_rows(column.values) or _repeats_rows(column.values)
-        if not others:
-            return False
-        return _could_be_row_numbers(column) and not _are_start_and_end(column, others)
+        is_unnamed = len(self.headings) > 0 and key == ""
+        is_index = is_unnamed or key in _ROW_NUMBER_HEADINGS  # of a data frame
+        if others:
+            return is_index or (
+                _could_be_row_numbers(column) and not _are_start_and_end(column, others)
+            )
+        # Alone, an index may be the frame's times. A named one is, if nothing else could time it.
+        if is_unnamed or (is_index and horizon is not None):
+            return _counts_rows(column.values) or _repeats_rows(column.values)
+        return False
 
     def _wrong_width(self, names: Sequence[str]) -> InputError:
         rows, columns = self.values.shape

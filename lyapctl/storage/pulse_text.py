@@ -159,43 +159,62 @@ class _Reader:
         if first_cells[0] == "" and _are_column_numbers(first_cells[1:]):
             first += 1  # the header of a data frame that has an index and no names
         rows = self._rows(first, delimiter)
-        width = max(column for column, cell in enumerate(first_cells, 1) if cell)
-        for number, cells in rows.items():
-            if len(cells) < width or any(cells[width:]):
-                raise InputError(
-                    f"{self._name}:{number}: this row has {len(cells)} cells, and the first has "
-                    f"{width}."
-                )
-        table = self._numbers(rows, {column: f"column {column + 1}" for column in range(width)})
-        check_numbers(table, self._name, [str(number) for number in rows])
+        width = len(_without_empty_tail(first_cells))
         if _are_column_numbers(first_cells[:width]):
             self.notes.append(
                 f"Line {first} of the pulse file, {quoted(self._lines[first - 1].strip())}, was "
                 "read as a row of the pulse. If it only numbers the columns, as pandas does, "
                 "delete it or put the controls' names there."
             )
-
         for number, line in enumerate(self._lines[: first - 1], 1):
             if width in (3, 4) and _QUANDARY.search(line):
+                table = self._table(rows, width, range(width))
                 self._note_other_lines(rows, delimiter, number, header_is_sure=True)
                 return PulseTable(table[:, :3], QUANDARY_HEADINGS)
-        header = self._header_above(first, width, delimiter)
+
+        header = self._header_above(first, first_cells, delimiter)
         if header is None:
+            table = self._table(rows, width, range(width))
             self._note_other_lines(rows, delimiter, None, header_is_sure=False)
             return PulseTable(table, ())
-        self._note_other_lines(rows, delimiter, header.number, header_is_sure=False)
         headings = [cell.removeprefix("'") for cell in header.cells]
         if self._lines[header.number - 1].startswith("# ;") and delimiter == "\t":
-            headings[0] = GRID_HEADING  # qutip-qip leaves its grid points unnamed
-        return PulseTable(table, tuple(headings))
+            headings[0] = GRID_HEADING
+            self.notes.append(
+                f"The pulse file's header, {quoted(self._lines[header.number - 1])}, has "
+                "qutip-qip's form, so its unnamed first column was taken for grid points."
+            )
+        for cells in rows.values():
+            cells += [""] * (len(headings) - len(cells))
+        columns = [
+            column
+            for column in range(len(headings))
+            if _has_value([cells[column] for cells in rows.values()])
+        ]
+        table = self._table(rows, len(headings), columns)
+        self._note_other_lines(rows, delimiter, header.number, header_is_sure=False)
+        self._note_other_columns(rows, headings, columns)
+        return PulseTable(table, tuple(headings[column] for column in columns))
 
-    def _header_above(self, first: int, width: int, delimiter: str) -> _Header | None:
+    def _table(self, rows: _Rows, width: int, columns: Iterable[int]) -> Reals:
+        """These columns, from rows that must all have one width."""
+        for number, cells in rows.items():
+            if len(cells) < width or any(cells[width:]):
+                raise InputError(
+                    f"{self._name}:{number}: this row has {len(cells)} cells, and the first has "
+                    f"{width}."
+                )
+        table = self._numbers(rows, {column: f"column {column + 1}" for column in columns})
+        check_numbers(table, self._name, [str(number) for number in rows])
+        return table
+
+    def _header_above(self, first: int, first_cells: list[str], delimiter: str) -> _Header | None:
         """The line above the rows, if it has a cell for each column; or the one above its units."""
         lines = enumerate(self._lines[: first - 1], 1)
         written = [(number, line) for number, line in lines if line.strip(_DELIMITERS)]
         header = None
         for number, line in reversed(written):
-            cells = _as_headings(line, width, delimiter)
+            cells = _as_headings(line, first_cells, delimiter)
             if cells is None:
                 break
             header = _Header(number, cells, delimiter)
@@ -309,15 +328,24 @@ def _headings(line: str, delimiter: str) -> list[str]:
     return _cells(line, delimiter)
 
 
-def _as_headings(line: str, width: int, delimiter: str) -> list[str] | None:
-    """Its cells, if it has one for each column, and they could not be taken for a row."""
+def _as_headings(line: str, row: list[str], delimiter: str) -> list[str] | None:
+    """Its cells, if it has one for each of the row's, and they could not be taken for a row."""
+    filled = len(_without_empty_tail(row))
     for each in delimiter + _DELIMITERS:
         cells = _headings(line.lstrip(" "), each)
-        if len(cells) == width and any(cells):
-            is_frames = cells[0] == "" and _are_column_numbers(cells[1:])
-            if is_frames or _delimiter_of_numbers(",".join(cells)) is None:
-                return cells
+        named = len(_without_empty_tail(cells))
+        if named == 0 or len(cells) < filled or named > len(row):
+            continue
+        cells = cells[: max(filled, named)]
+        heads_a_frame = cells[0] == "" and _are_column_numbers(cells[1:])
+        if heads_a_frame or _delimiter_of_numbers(",".join(cells)) is None:
+            return cells
     return None
+
+
+def _without_empty_tail(cells: list[str]) -> list[str]:
+    filled = [column for column, cell in enumerate(cells, 1) if cell]
+    return cells[: max(filled, default=0)]
 
 
 def _time_columns(headings: list[str]) -> list[int]:

@@ -128,6 +128,8 @@ def _from_zero(times: Reals, horizon: float | None, on_grid: bool) -> Slots:
     ends_at_horizon = horizon is not None and same_time(last, horizon)
     if len(times) > 1 and (on_grid or ends_at_horizon):
         how = "grid points: each value is held until the next, and the last is not played"
+        if not on_grid:
+            how += ", since its time is the horizon"
         return Slots(times, how)
     how = "the slots' starts"
     if len(times) > 1:

@@ -141,7 +141,7 @@ def check_numbers(table: Reals, name: str, places: Sequence[str]) -> None:
         raise InputError(f"{name}: a pulse needs from 1 slot to the limit of {caps.SLOTS:,}.")
     in_range = (abs(table) <= caps.MAGNITUDE).all(axis=1)
     if not in_range.all():
-        row = in_range.argmin()
+        row = int(in_range.argmin())
         raise InputError(f"{name}:{places[row]}: a number is not finite, or is too large.")
 
 
@@ -153,12 +153,13 @@ def pulse_of_slots(table: Reals, names: tuple[str, ...], name: str, places: Sequ
     durations = np.diff(edges)
     has_gap = abs(starts - edges[:-1]) > _GAP * abs(durations)
     if has_gap.any():
-        row = has_gap.argmax()
+        row = int(has_gap.argmax())
         raise InputError(
             f"{name}:{places[row]}: this slot starts at {starts[row]:.12g}, but should at "
             f"{edges[row]:.12g}. Slots run from 0 without gaps; idle with a row of zeros."
         )
     is_empty = durations < 1 / caps.MAGNITUDE
     if is_empty.any():
-        raise InputError(f"{name}:{places[is_empty.argmax()]}: t_end must come after t_start.")
+        row = int(is_empty.argmax())
+        raise InputError(f"{name}:{places[row]}: t_end must come after t_start.")
     return Pulse(edges, table[:, 2:], names)

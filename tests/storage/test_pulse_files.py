@@ -258,12 +258,14 @@ def replay(text, **changes):
         ("step,time,x,y\n" + rows("isxy"), UNEVEN, "'step', 0, 1, 2, …, were taken for row"),
         (rows("isxy"), UNEVEN, "were taken for row numbers"),
         (",0,1\n" + rows("ixy"), EVEN, "'0' as x, the column '1' as y"),
-        (",x,y\n" + rows("sxy"), UNEVEN, "from column 1, as the slots' starts"),
+        (",x,y\n" + rows("sxy"), UNEVEN, "taken for times because it does not count in ones"),
         (",t_start,t_end,x,y\n" + rows("isexy"), UNEVEN, "begins '0', has no heading"),
         ("step,x,y\n" + rows("ixy"), [0, 1, 2, 3, 4], "may be row numbers"),
         (rows("ikxy"), [0, 1, 2, 3, 4], "start and end. It lasts 4, though the config's horizon"),
         # Whatever else a file holds
         ("t_start,t_end,x,y,why\n" + rows("sexyr"), UNEVEN, "'why' holds no numbers"),
+        ("duration,why,y,x\n" + rows("dryx"), UNEVEN, "'why' holds no numbers"),
+        ("dt,y,x,\n" + rows("dyx").replace("\n", ",\n"), UNEVEN, "as the slots' durations"),
         ("t,x,y\nns,MHz,MHz\n" + rows("txy"), EVEN, "line 2, 'ns,MHz,MHz'"),
         ("y,x\n\nMHz,MHz\n" + rows("yx"), EVEN, "line 3, 'MHz,MHz'"),
         ("Run 7\nt_start,t_end,x,y\n" + rows("sexy"), UNEVEN, "line 1, 'Run 7'"),
@@ -295,6 +297,10 @@ QUTIP_QIP = "# ;x;y\n" + rows("sxy", "\t") + "2.0\t0.0\t0.0\n"
 )
 def test_other_tools_pulses_reach_their_figures(text, horizon, concurrence):
     assert replay(text, horizon=horizon).final_entanglement == pytest.approx(concurrence, abs=5e-7)
+
+
+def test_an_index_is_the_times_if_there_are_no_others():
+    assert replay("index,x,y\n" + rows("ixy"), horizon=None).pulse.edges.tolist() == [0, 1, 2, 3, 4]
 
 
 def test_qutip_qips_whole_times_are_not_row_numbers():
@@ -332,6 +338,7 @@ def test_a_doubtful_reading_is_kept_and_the_other_is_given(text, first_row, said
         ("t,x,y\n" + rows("txy") + "Total,1.8,0.6\n", "p.txt:6: t must be a number"),
         ("t,x,y\n0,1,1+2j\n1,1,2j\n", "has the columns t, x, but.*'y' holds no numbers"),
         ("x,y,fidelity\n" + rows("xyt"), "has the columns x, y, fidelity, but"),
+        ("duration,y,x\n1,2,\n3,4,\n", "has the columns duration, y, but.*'x' holds no numbers"),
         (",a\n" + rows("ix"), r"has the columns \(unnamed\), a, but"),
         ("0,1,2\n" + rows("txy"), "times that rise.*only numbers the columns"),
         (rows("dxy"), "head the column 'duration'"),
