@@ -1,27 +1,34 @@
-"""The words for each way that a run can end: why it did, and what would improve it.
+"""The words for each way that a run can end: why it did, and what to try.
 
-A remedy is offered only where the run shows that it applies, and a test follows each one.
+What they call impossible is proved in `impossibility.py`, and `remedies.py` decides what to try.
 """
 
 import numpy as np
 
 from lyapctl import caps
-from lyapctl.arrays import Reals
-from lyapctl.dynamics.problem import Feedback, Limits, Playback, Problem
-from lyapctl.dynamics.solve import solve
-from lyapctl.dynamics.watch import Watch
-from lyapctl.runs.diagnosis import confined, overshoots, too_brief, uncoupled
+from lyapctl.dynamics.problem import Feedback, Problem
+from lyapctl.runs import remedies
+from lyapctl.runs.diagnosis import overshoots
+from lyapctl.runs.impossibility import confinement, least_duration, uncoupled_cut
 from lyapctl.runs.outcome import Outcome
 
 UNENTANGLEABLE = "No unitary can entangle a state with this spectrum: its bound is 0."
-_OVERSHOOT = "The held fields overshoot: the slot is too coarse. Shorten it, or use refine: true."
 
-_STRETCH = 1e-4  # of the horizon, for a central difference: far above rounding, and still linear
-_STEEP = 0.1  # the share of the gap that doubling the horizon must promise, to be worth a try
-_ROUGH = 0.3  # jumps between slots, as a share of the field, at which the slots hold a pulse back
-_AT_LIMIT = 1e-3  # a field within this share of its limit is pressed against it
-_FEW_ITERATIONS = 20  # too few to judge progress by
-_STILL_RISING = 0.01  # the share of the gap that the last quarter of the iterations must close
+
+def uncoupled(problem: Problem) -> str:
+    """Says so, if no pulse can converge for want of a coupling."""
+    cut = uncoupled_cut(problem)
+    if cut is None:
+        return ""
+    measure = problem.goal.measure
+    other = min(set(measure.sites) - set(cut))
+    term = "Z" if measure.space.dims[cut[0]] == measure.space.dims[other] == 2 else "n"
+    noun = "sites" if len(cut) > 1 else "site"
+    return (
+        f"These Hamiltonians cannot entangle {noun} {', '.join(map(str, cut))} with the other "
+        "measured sites: no term joins them, and the start has too little entanglement between "
+        f"them to converge. Add a coupling, such as {term}{cut[0]}*{term}{other}, to the drift."
+    )
 
 
 def failed(outcome: Outcome, point: int) -> str:
@@ -53,14 +60,36 @@ def interrupted(outcome: Outcome, point: int) -> str:
 
 
 def converged(outcome: Outcome, point: int) -> str:
-    if outcome.refined and outcome.refined.unbounded:
-        return (
-            "Nothing bounds the duration from below: stronger fields do the same in any time, "
-            "however short. This pulse takes the whole horizon. Give max_amplitude or max_modulus."
-        )
     if outcome.problem.goal.bound[0] == 0:
         return UNENTANGLEABLE
+    if _starts_maximal(outcome):
+        return "The start is already maximal, so no pulse is needed to reach the target."
+    if outcome.refined and outcome.refined.unbounded:
+        return _no_shortest_pulse(outcome.problem)
     return ""
+
+
+def _starts_maximal(outcome: Outcome) -> bool:
+    return bool(outcome.problem.goal.is_reached(outcome.solution.entanglement[0, 0])[0])
+
+
+def _no_shortest_pulse(problem: Problem) -> str:
+    acts = problem.system.hamiltonians.spreads[0, 1:] > 0
+    unlimited = np.isinf(problem.limits.upper[0] - problem.limits.lower[0])
+    if not unlimited[acts].any():
+        return (
+            "The start is so near the target that a tiny part of the horizon is enough, and the "
+            "search for the shortest pulse stopped there. This pulse was not shortened."
+        )
+    if unlimited[acts].all():
+        remedy = "Give max_amplitude or max_modulus."
+    else:
+        positions = ", ".join(map(str, np.flatnonzero(unlimited & acts)))
+        remedy = f"Limit the controls that are still free. Counting from 0, they are: {positions}."
+    return (
+        "Nothing bounds the duration from below, as far as the search went: ever shorter pulses "
+        f"converged. This pulse was not shortened. {remedy}"
+    )
 
 
 def frame_only(outcome: Outcome, point: int) -> str:
@@ -68,77 +97,20 @@ def frame_only(outcome: Outcome, point: int) -> str:
 
 
 def out_of_iterations(outcome: Outcome, point: int) -> str:
-    assert outcome.attempt is not None
-    history = outcome.attempt.climb.history
-    late_gain = history[-1] - history[len(history) * 3 // 4 - 1]
-    gap = outcome.problem.goal.target[0] - history[-1]
-    remedies = []
-    if len(history) < _FEW_ITERATIONS or late_gain > _STILL_RISING * gap:
-        remedies.append("a higher refine.max_iterations")
-    remedies += _for_a_pulse(outcome)
-    return _falling_short(outcome, "Refinement ran out of iterations.", remedies)
+    return _falling_short(outcome, "Refinement ran out of iterations.")
 
 
 def stopped_improving(outcome: Outcome, point: int) -> str:
-    assert outcome.refinement is not None
-    goal = outcome.problem.goal
-    quoted = goal.measure.restated(outcome.solution.entanglement[0, -1])
-    if quoted and quoted["mean_purity"] <= quoted["least_known_purity"] + goal.max_gap[0]:
-        return _falling_short(outcome, "This is as good as the best result known.", [])
-    remedies = _for_a_pulse(outcome)
-    starts = outcome.refinement.attempts
+    assert outcome.refined is not None
+    starts = len(outcome.refined.tried)
     if starts == 1:
-        cause = "Refinement stopped improving."
-        remedies.append("other starts (refine.attempts: 12, or bias: auto with other seeds)")
-    else:
-        cause = f"Refinement stopped improving, from each of {starts} starts."
-    return _falling_short(outcome, cause + confined(outcome.problem), remedies)
-
-
-def _for_a_pulse(outcome: Outcome) -> list[str]:
-    """What holds a refined pulse back."""
-    problem = outcome.problem
-    pulse = problem.drive
-    assert isinstance(pulse, Playback) and outcome.refinement is not None
-    if outcome.refinement.costs:
-        return ["lower weights on the costs, which trade entanglement away"]
-    remedies = []
-    # At a local maximum, the same fields played more slowly gain what a new design would, to
-    # first order.
-    shorter = _played(problem, Playback(pulse.edges * (1 - _STRETCH), pulse.amplitudes))
-    longer = _played(problem, Playback(pulse.edges * (1 + _STRETCH), pulse.amplitudes))
-    slope = (longer - shorter) / (2 * _STRETCH)
-    gap = problem.goal.target[0] - outcome.solution.entanglement[0, -1]
-    if abs(slope) > _STEEP * gap:
-        remedies.append("a longer horizon" if slope > 0 else "a shorter horizon")
-    jumps = np.linalg.norm(np.diff(pulse.amplitudes, axis=0), axis=0)
-    sizes = np.linalg.norm(pulse.amplitudes, axis=0)
-    if len(pulse.amplitudes) == 1 or (jumps > _ROUGH * sizes).any():
-        remedies.append("a shorter slot")
-    if _at_a_limit(pulse.amplitudes, problem.limits):
-        remedies.append("wider limits on the fields")
-    return remedies
-
-
-def _played(problem: Problem, pulse: Playback) -> float:
-    """The measure at the end of a pulse."""
-    return float(solve(problem.sampled(2).driven_by(pulse), Watch()).entanglement[0, -1])
-
-
-def _at_a_limit(fields: Reals, limits: Limits) -> bool:
-    def touch(values: Reals, limit: Reals) -> bool:
-        return bool(np.isclose(values, limit, rtol=_AT_LIMIT, atol=0).any())
-
-    return (
-        touch(fields, limits.lower)
-        or touch(fields, limits.upper)
-        or touch(limits.moduli(fields), limits.radii)
-    )
+        return _falling_short(outcome, "Refinement stopped improving.")
+    return _falling_short(outcome, f"Refinement stopped improving, in the best of {starts} starts.")
 
 
 def pulse_ended(outcome: Outcome, point: int) -> str:
-    cause = "The pulse ends short of the maximum. To improve it, give it as refine.start instead."
-    return _falling_short(outcome, cause, [])
+    cause = f"The pulse ends short of the {_name_of_target(outcome.problem)}."
+    return _falling_short(outcome, cause, "improving it, by giving it as refine.start instead")
 
 
 def died_out(outcome: Outcome, point: int) -> str:
@@ -148,39 +120,91 @@ def died_out(outcome: Outcome, point: int) -> str:
     controls_act = problem.system.hamiltonians.spreads[0, 1:].any()
     only_bias = (outcome.solution.controls[0] == drive.bias[0]).all()
     if controls_act and only_bias and not drive.kick.any():
-        cause = "The signal is zero from the start, as at any product state. Use kick: auto."
-        return _falling_short(outcome, cause, [])
+        cause = "The signal is zero from the start, as at any product state."
+        return _falling_short(outcome, cause, "kick: auto")
     if overshoots(problem, outcome.solution, problem.goal.max_gap[0]):
-        return _falling_short(outcome, _OVERSHOOT, [])
-    remedies = ["refine: true"] if drive.biased else ["bias: auto", "refine: true"]
-    return _falling_short(outcome, "The signal died out.", remedies)
+        return _overshot(outcome)
+    return _falling_short(outcome, "The signal died out.", *remedies.for_a_dead_signal(drive))
 
 
 def out_of_time(outcome: Outcome, point: int) -> str:
     problem = outcome.problem
     max_gap = problem.goal.max_gap[0]
     if problem.noisy and outcome.solution.totals.objective_fall[0] > max_gap:
-        return _falling_short(outcome, "Feedback does not plan for the noise.", ["refine: true"])
+        return _falling_short(outcome, "Feedback does not plan for the noise.", "refine: true")
     if overshoots(problem, outcome.solution, max_gap):
-        return _falling_short(outcome, _OVERSHOOT, [])
-    return _falling_short(outcome, "The horizon came first.", ["refine: true", "a longer horizon"])
+        return _overshot(outcome)
+    if np.isnan(problem.goal.bound[0]):  # so nothing shows that the horizon is what stopped it
+        cause = "Feedback ended short of the ceiling."
+    else:
+        cause = "The horizon came first."
+    return _falling_short(outcome, cause, "refine: true")
 
 
-def _falling_short(outcome: Outcome, cause: str, remedies: list[str]) -> str:
-    """The whole reason for ending below the target. A hopeless problem needs no other cause."""
+def _overshot(outcome: Outcome) -> str:
+    cause = "The held fields overshoot: the slot is too coarse for the gain."
+    return _falling_short(outcome, cause, "refine: true")
+
+
+def _name_of_target(problem: Problem) -> str:
+    return "ceiling" if np.isnan(problem.goal.bound[0]) else "bound"
+
+
+def _falling_short(outcome: Outcome, cause: str, *for_the_cause: str) -> str:
+    """The whole reason for ending below the target: what happened, what is proved, what to try."""
     problem = outcome.problem
-    hopeless = uncoupled(problem) or too_brief(problem)
+    hopeless = uncoupled(problem)
     if hopeless:
         return hopeless
+    sentences = [*_circumstances(outcome), cause]
+    if _equals_the_record(outcome):
+        return " ".join([*sentences, "This is as good as the best result known."])
+
+    confined = confinement(problem)
+    if confined:
+        sentences.append(
+            f"Something is conserved: at most {confined.states:,} of the "
+            f"{problem.goal.measure.space.dimension:,} basis states can be reached, and among them "
+            f"the measure cannot pass {confined.most:.6g}."
+        )
+        if outcome.solution.entanglement[0, -1] >= confined.most - problem.goal.max_gap[0]:
+            return " ".join([*sentences, "This result reaches that."])
+
+    least = least_duration(problem)
+    too_short = bool(problem.drive.horizon[0] < least) and not confined
+    to_try = list(for_the_cause)
+    if too_short:
+        sentences.append(
+            "The horizon is too short for the coupling: whatever the fields within their limits, "
+            f"converging takes at least about {least:.3g}."
+        )
+        to_try = remedies.for_too_little_time(problem, least)
+    if outcome.attempt:
+        to_try += remedies.for_a_design(outcome, too_short)
+    if to_try:
+        sentences.append(f"Try {', or '.join(to_try)}.")
+    return " ".join(sentences)
+
+
+def _circumstances(outcome: Outcome) -> list[str]:
+    problem = outcome.problem
     sentences = []
+    if _starts_maximal(outcome):
+        sentences.append("The start is already maximal, and this run lost some of that.")
     if outcome.refinement and outcome.refinement.shortest:
-        sentences.append("No pulse converged, so none was shortened: the horizon may be too short.")
+        sentences.append("No pulse converged, so none was shortened.")
     if np.isnan(problem.goal.bound[0]):
         case = "Under noise no bound is known" if problem.noisy else "No bound is known here"
         sentences.append(
             f"{case}, so only a result within max_gap of the ceiling is called converged."
         )
-    sentences.append(cause)
-    if remedies:
-        sentences.append(f"Try {', or '.join(remedies)}.")
-    return " ".join(sentences)
+    return sentences
+
+
+def _equals_the_record(outcome: Outcome) -> bool:
+    """Whether the result is as good as the best in the literature, where that keeps a record."""
+    goal = outcome.problem.goal
+    quoted = goal.measure.restated(outcome.solution.entanglement[0, -1])
+    if not quoted:
+        return False
+    return bool(quoted["mean_purity"] <= quoted["least_known_purity"] + goal.max_gap[0])

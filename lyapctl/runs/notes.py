@@ -8,10 +8,12 @@ from lyapctl import caps
 from lyapctl.config.loader import Config, remarks_on, settings_of
 from lyapctl.config.model import Settings
 from lyapctl.dynamics.problem import Feedback, Playback, Problem, Response
-from lyapctl.problems.experiment import Experiment
+from lyapctl.physics.seeds import folded
+from lyapctl.problems.experiment import Experiment, batch
 from lyapctl.problems.sites import guesses
-from lyapctl.runs.advice import UNENTANGLEABLE
-from lyapctl.runs.diagnosis import can_fall_anyway, overshoots, stable_slot, too_brief, uncoupled
+from lyapctl.runs.advice import UNENTANGLEABLE, uncoupled
+from lyapctl.runs.diagnosis import can_fall_anyway, overshoots, stable_slot
+from lyapctl.runs.impossibility import least_duration
 from lyapctl.runs.outcome import Outcome
 
 _NOTABLE_FALL = 1e-6  # of the measure's unit: well above the default solver's error
@@ -24,20 +26,35 @@ _ROUNDING = 1e-12  # the share by which a stored pulse may pass its limits
 def warnings(config: Config, experiment: Experiment) -> list[str]:
     """What is worth knowing before the run."""
     settings = settings_of(config)
-    problem = experiment.template
+    problem = _with_its_start(settings, experiment)
     found = [*experiment.notes, *remarks_on(config), *guesses(settings, experiment.space.dims)]
-    found.append(uncoupled(problem))
-    found += _on_controls(settings, experiment)
+    found += _on_couplings(settings, problem)
+    found += _on_controls(settings, problem)
     found += _on_goal(settings, experiment)
     if isinstance(problem.drive, Playback):
         found += _on_pulse(problem, problem.drive)
     elif not settings.tuned:
-        found += _on_gain(settings, experiment, problem.drive)
-    return [note for note in found if note]
+        found += _on_gain(settings, experiment, problem)
+    return found
 
 
-def _on_controls(settings: Settings, experiment: Experiment) -> Iterator[str]:
-    spreads = experiment.template.system.hamiltonians.spreads[0, 1:]
+def _with_its_start(settings: Settings, experiment: Experiment) -> Problem:
+    """The problem that the config's seed draws, with every member of any ensemble."""
+    seeds = np.array([folded(settings.seed)])
+    nominal = batch([experiment], [seeds])
+    return experiment.ensemble.of(nominal, seeds) if experiment.ensemble else nominal
+
+
+def _on_couplings(settings: Settings, problem: Problem) -> Iterator[str]:
+    hopeless = uncoupled(problem)
+    if hopeless and settings.sweep:
+        yield f"{hopeless} That is for the config's own values and seed, which a sweep may change."
+    elif hopeless:
+        yield hopeless
+
+
+def _on_controls(settings: Settings, problem: Problem) -> Iterator[str]:
+    spreads = np.max([system.hamiltonians.spreads[0, 1:] for system in problem.systems], axis=0)
     names = settings.hamiltonians.control_names
     idle = [name for name, spread in zip(names, spreads, strict=True) if spread == 0]
     if idle:
@@ -61,8 +78,10 @@ def _on_pulse(problem: Problem, pulse: Playback) -> Iterator[str]:
         yield "The pulse exceeds max_amplitude or another limit. It is played as it is."
 
 
-def _on_gain(settings: Settings, experiment: Experiment, feedback: Feedback) -> Iterator[str]:
+def _on_gain(settings: Settings, experiment: Experiment, problem: Problem) -> Iterator[str]:
     """Of a gain that the config gives."""
+    feedback = problem.drive
+    assert isinstance(feedback, Feedback)
     scales = experiment.scales
     usual = scales.gain(None)
     active = usual > 0  # the controls that do something
@@ -77,13 +96,13 @@ def _on_gain(settings: Settings, experiment: Experiment, feedback: Feedback) -> 
             f"The gain is about {ratio:.0e} times too high, so the fields may be vast and the run "
             f"very slow. {remedy}"
         )
-    elif ratio < 1 / _FAR_OFF and turn < _FEEBLE_TURN and not too_brief(experiment.template):
+    elif ratio < 1 / _FAR_OFF and turn < _FEEBLE_TURN and least_duration(problem) <= scales.horizon:
         yield (
             f"The gain is about {1 / ratio:.0e} times too low, so the fields will hardly act. "
             f"{remedy}"
         )
     elif settings.slot and not experiment.refinement:
-        longest = stable_slot(experiment.template, feedback)
+        longest = stable_slot(problem, feedback)
         if settings.slot > longest:
             yield (
                 f"slot {settings.slot:g} is too coarse for this gain, so the feedback may "

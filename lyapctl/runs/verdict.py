@@ -37,15 +37,18 @@ def endings(outcome: Outcome) -> list[Ending]:
 
 
 def _short_of_the_target(outcome: Outcome) -> list[Ending]:
-    # With no bound, nothing shows that going on would reach anything.
     no_bound = np.isnan(outcome.problem.goal.bound)
     if outcome.attempt:
-        if not outcome.attempt.climb.exhausted:
-            return [Ending("stalled", True, advice.stopped_improving)]
+        exhausted = outcome.attempt.climb.exhausted
+        feedback = outcome.attempt.feedback
+        gain_is_given = feedback is not None and not feedback.tuned
         return [
-            Ending("stalled", no_bound, advice.out_of_iterations),
-            Ending("unfinished", True, advice.out_of_iterations),
+            # Configs for 1.0.0 give a gain, and are promised the status that they had there.
+            Ending("stalled", no_bound & (exhausted and gain_is_given), advice.out_of_iterations),
+            Ending("unfinished", exhausted, advice.out_of_iterations),
+            Ending("stalled", True, advice.stopped_improving),
         ]
+    # With no bound, nothing shows that more time would reach anything.
     if isinstance(outcome.problem.drive, Feedback):
         died_out = signal_died_out(outcome.problem, outcome.solution)
         return [

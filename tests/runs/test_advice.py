@@ -37,12 +37,7 @@ TRAPPED = LOCAL | {
     "refine": True,
 }
 NOISY = {"noise": [{"site": 0, "t1": 1000}]}
-DECAYING = HELD | {
-    "initial_state": "|++>",
-    "noise": [{"site": 0, "t2": 2}],
-    "horizon": 1,
-    "max_amplitude": 0.01,
-}
+DETUNED = {"drift": "ZZ + 2*Z0 + 3*Z1", "controls": ["X0", "X1"]}
 
 ADVICE = {
     "frame: readout": (KET | PAPER_LAW, {"frame": "readout"}),
@@ -53,34 +48,33 @@ ADVICE = {
     "died out. Try bias: auto": (MIXED | {"horizon": 500}, {"bias": "auto"}),
     "died out. .*refine: true": (MIXED | {"horizon": 100, "gain": 50}, {"refine": True}),
     "came first. Try refine: true": (LOCAL | {"horizon": 1.5}, {"refine": True}),
-    "came first. .*a longer horizon": (LOCAL | {"horizon": 1.5}, {"horizon": 6}),
-    "too coarse. Shorten it": (KET | {"slot": 0.5}, {"slot": 0.02}),
-    "too coarse. .*refine: true": (KET | {"slot": 0.5}, {"refine": True}),
+    "too coarse .*refine: true": (KET | {"slot": 0.5}, {"refine": True}),
     "noise. Try refine: true": (
         LOCAL | {"horizon": 5, "noise": [{"site": 0, "t1": 10}]},
         {"refine": {"max_iterations": 100}},
     ),
     "higher refine.max_iterations": (HELD | {"refine": {"max_iterations": 1}}, {"refine": True}),
-    "improving. Try a longer horizon": (
+    "at least about 0.785. Try a horizon well past that, such as 2.4": (
         HELD | NOISY | {"horizon": 0.3, "slot": 0.03},
-        {"horizon": 1},
+        {"horizon": 2.4},
     ),
-    "a shorter horizon": (DECAYING, {"horizon": 0.7}),
-    "a shorter slot": (HELD | {"slot": 0.5, "horizon": 1}, {"slot": 0.1}),
+    "a shorter slot": (
+        HELD | {"hamiltonians": DETUNED, "slot": 0.75, "max_amplitude": 2},
+        {"slot": 0.1},
+    ),
     "wider limits": (HELD | {"max_amplitude": 0.5}, {"max_amplitude": 2}),
     "lower weights": (
         HELD | {"refine": {"energy_weight": 0.05}},
         {"refine": {"energy_weight": 0.005}},
     ),
     "refine.attempts: 12": (TRAPPED, {"refine": {"attempts": 12}}),
-    "bias: auto with other seeds": (TRAPPED, {"bias": "auto", "seed": 1}),
     r"sites 0, 1 .*such as Z0\*Z2": (
         APART,
         {"hamiltonians": FOUR | {"drift": FOUR["drift"] + " + Z0*Z2"}},
     ),
-    "too short for the coupling.*0.0032": (
+    "too short for the coupling.*0.0025.*such as 0.0075": (
         KET | WEAK,
-        {"horizon": 0.0032, "slot": 0.0032, "solver": {"max_steps": 1e7}, "gain": 1e-9},
+        {"horizon": 0.0075, "slot": 0.0075, "solver": {"max_steps": 1e7}, "gain": 1e-9},
     ),
     "raise solver.max_steps": (KET | {"solver": {"max_steps": 10}}, {"solver": {}}),
     "stiff .*lower them": (
@@ -188,4 +182,108 @@ def test_a_conserved_number_is_named():
     measure = {"kind": "fisher_information", "generator": "(n0 - n1)/2"}
     config = {"parameters": {"N": 2}, "dims": [4, 4], "hamiltonians": system, "measure": measure}
     result = run(config, initial_state={"product": ["N", 0]}, horizon=5, refine={"attempts": 2})
-    assert result.final_entanglement == pytest.approx(4) and "only 3 of the 16" in result.reason
+    assert result.final_entanglement == pytest.approx(4) and "at most 3 of the 16" in result.reason
+    assert result.reason.endswith("cannot pass 4. This result reaches that.")
+
+
+def test_a_conserved_number_that_allows_the_bound_is_not_named():
+    system = {"drift": "X0*X1 + Y0*Y1", "controls": ["Z0"]}
+    config = HELD | {"hamiltonians": system, "initial_state": "01"}
+    assert "conserved" not in run(config, horizon=0.2, slot=0.05).reason
+    assert run(config).status == "converged"
+
+
+def test_a_small_cost_is_not_blamed_for_a_short_horizon():
+    config = {
+        "dims": [3, 2],
+        "hamiltonians": {"drift": "-2*n0*(n0 - 1) + 0.5*n0*n1", "controls": ["a0 + adag0", "X1"]},
+        "measure": {"kind": "concurrence", "levels": 2},
+        "initial_state": "|00>",
+        "max_amplitude": 1,
+        "refine": {"leakage_weight": 1e-3, "attempts": 2, "max_iterations": 100},
+    }
+    reason = run(config, horizon=2).reason
+    assert "such as 9.4" in reason and "weights" not in reason
+    assert run(config, horizon=9.4).final_entanglement > 0.999
+
+
+def test_a_large_cost_hides_no_other_remedy():
+    options = {"energy_weight": 0.5, "max_iterations": 10}
+    reason = run(HELD, refine=options, bias=[2, 0, 2, 0], horizon=2).reason
+    assert "lower weights" in reason and "refine.max_iterations" in reason
+
+
+def test_entanglement_with_a_traced_site_needs_no_coupling():
+    config = {
+        "dims": [2, 2, 2],
+        "hamiltonians": {"drift": "X1*X2 + Y1*Y2", "controls": ["Z1"]},
+        "measure": {"kind": "concurrence", "sites": [0, 1]},
+        "initial_state": "|000> + |101>",
+        "refine": {"attempts": 2},
+    }
+    brief, longer = run(config, horizon=0.5), run(config, horizon=1.5)
+    assert brief.reason.endswith("Try a longer horizon.") and "coupling" not in brief.reason
+    assert longer.status == "converged" and not brief.notes and not longer.notes
+    assert "cannot entangle site 0" in run(config, horizon=1.5, initial_state="001").notes[0]
+
+
+def test_a_nearly_maximal_start_needs_little_time():
+    system = {"drift": "0.01*ZZ", "controls": DRIVES}
+    config = {"hamiltonians": system, "measure": "concurrence", "horizon": 8, "max_amplitude": 5}
+    config["initial_state"] = "|00> + 0.9|11>"
+    assert run(config).reason == "The horizon came first. Try refine: true."
+    assert run(config, refine=True).status == "converged"
+
+
+def test_the_members_of_an_ensemble_decide_what_is_coupled_and_what_acts():
+    system = {"drift": "J*ZZ", "controls": ["J*X0", "X1"]}
+    ensemble = {"over": {"parameters.J": [1, 1.0001]}}
+    result = run(HELD, hamiltonians=system, parameters={"J": 0}, ensemble=ensemble, max_gap=1e-3)
+    assert not [note for note in result.notes if re.search("cannot entangle|do nothing", note)]
+    assert "coupling" not in result.reason
+
+
+def test_a_large_bound_that_is_met_to_rounding_is_converged():
+    config = {
+        "hamiltonians": {"drift": "Z0*Z1 + Z1*Z2", "controls": ["X0", "X1", "X2"]},
+        "measure": {"kind": "fisher_information", "generator": "2*pi*1e6*(Z0 + Z1 + Z2)/2"},
+        "initial_state": "|000>",
+    }
+    result = run(config, horizon=4, max_amplitude=2, seed=1, refine=True)
+    assert result.final_entanglement == pytest.approx((6e6 * np.pi) ** 2, rel=1e-13)
+    assert (result.status, result.reason) == ("converged", "")
+
+
+def test_the_starts_that_were_tried_are_counted():
+    """Under noise, a search for the shortest pulse also tries its starts at shorter horizons."""
+    config = HELD | {"noise": [{"site": 0, "t1": 5}], "horizon": 0.1, "slot": 0.1}
+    result = run(config, refine={"attempts": 2, "shortest": True}, max_amplitude=1)
+    assert result.figures["refine_attempts"] > 2
+    assert f"the best of {result.figures['refine_attempts']:.0f} starts" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"initial_state": "|00> + |11>", "max_amplitude": 1}, "already maximal"),
+        ({"initial_state": "|00> + 0.998|11>", "max_amplitude": 1}, "so near the target"),
+        ({"max_modulus": [{"controls": [0], "limit": 1}]}, "they are: 1."),
+    ],
+)
+def test_a_limit_that_is_given_is_not_asked_for(changes, words):
+    system = {"drift": "ZZ", "controls": ["X0", "XY"]}
+    config = {"hamiltonians": system, "measure": "concurrence", "initial_state": "00", "horizon": 2}
+    result = run(config | changes, refine={"shortest": True, "attempts": 2})
+    assert result.status == "converged"
+    assert words in result.reason and "max_amplitude" not in result.reason
+
+
+@pytest.mark.parametrize("changes", [{}, NOISY], ids=["a bound", "no bound"])
+def test_running_out_of_iterations_is_unfinished(changes):
+    result = run(HELD | changes, gain="auto", refine={"max_iterations": 2, "attempts": 1})
+    assert result.status == "unfinished" and "ran out of iterations" in result.reason
+
+
+def test_stalled_feedback_does_not_blame_the_horizon():
+    result = run(KET | NOISY, horizon=0.1)
+    assert result.status == "stalled" and "horizon" not in result.reason
