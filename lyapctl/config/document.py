@@ -25,6 +25,10 @@ _KEY_AND_VALUE = "write `key: value`, with a colon and then a space."
 _HINTS = (
     (r"^ *\t|:\t|-\t", "there is a tab here; YAML indents with spaces."),
     (r"[:\[,-]\s*\|[^|]*[>⟩〉]", 'a value that starts with a ket needs quotes, as in "|00>".'),
+    (
+        r"[\[{][^\"'#]*\w[\[{]",
+        'within a YAML list or mapping, an expression with [ or { needs quotes, as in ["Z[0]"].',
+    ),
     (r"^\s*[\w.]+(:[^\s/]|\s*=)", _KEY_AND_VALUE),
     (r":\s*\"[^\"]*\"\s*[^\s#,\]}]", "put one pair of quotes around the whole expression."),
     (r"^\s*[\w.]+:\s+[^\s\"'\[{#][^#]*:(\s|$)", "a value with a colon in it needs quotes."),
@@ -150,6 +154,7 @@ class _Reader:
         deepest_before = self.deepest
         self.deepest = 0
         self._spend(event, 1, len(key))
+        value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _NULLS else self._text(event, key)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -213,7 +218,7 @@ class _Reader:
                 self.lines[place] = _line(event)
             items.append(self._value(event, place))
             if isinstance(event, yaml.ScalarEvent) and start.flow_style and not event.style:
-                scalars.append(_Item(event.value, event.start_mark.index))
+                scalars.append(_Item(event.value, _offset(event)))
         if pair := _decimal_comma(scalars):
             raise self._error(
                 start,
@@ -264,18 +269,29 @@ class _Reader:
 
 
 def _decimal_comma(items: list[_Item]) -> str | None:
-    """Two items such as 0,5 that touch, in a list whose other commas have spaces."""
-    touching = [
-        f"{left.text},{right.text}"
-        for left, right in pairwise(items)
-        if right.start == left.start + len(left.text) + 1
-    ]
-    if len(touching) == len(items) - 1:
+    """Two items such as 0,5 that touch, in a list whose other commas have spaces.
+
+    A number has one decimal comma at most, so three items that touch show a list typed without
+    spaces; unless they are thousands, as in 1,000,000.
+    """
+    runs = [[item.text] for item in items[:1]]
+    for left, right in pairwise(items):
+        if right.start == left.start + len(left.text) + 1:
+            runs[-1].append(right.text)
+        else:
+            runs.append([right.text])
+    has_thousands = any(re.fullmatch("0[0-9]{2}", text) for run in runs for text in run[1:])
+    if len(runs) <= 1 or (max(map(len, runs)) > 2 and not has_thousands):
         return None
-    for pair in touching:
-        if re.match(r"[-+]?[0-9]+,[0-9]+(?![0-9.])", pair):
-            return pair
+    for run in runs:
+        for pair in map(",".join, pairwise(run)):
+            if re.match(r"[-+]?[0-9]+,[0-9]+(?![0-9.])", pair):
+                return pair
     return None
+
+
+def _offset(event: Any) -> int:
+    return int(event.start_mark.index)
 
 
 def _line(event: Any) -> int:
