@@ -13,19 +13,21 @@ from lyapctl.config.initial import GivenState, Thermal, as_expression
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import Used, used
 from lyapctl.dynamics.problem import System
-from lyapctl.errors import InputError, under
+from lyapctl.errors import InputError, plural, under
 from lyapctl.expressions.kets import ket
 from lyapctl.expressions.scalars import Parameters
 from lyapctl.physics import operators, states
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.parts import describe
 from lyapctl.physics.states import Preparation
+from lyapctl.physics.terms import ket_terms
 from lyapctl.problems.densities import checked_spectrum, nearest_state
 from lyapctl.problems.sites import Dims
 
 _NEGLIGIBLE = 1e-16  # a weight in a mixture that is lost in rounding
 _DEGENERATE = 1e-10  # a gap, relative to the drift's norm, that an eigensolver cannot resolve
 _LEADING = 0.6  # of the largest amplitude; not 1, where rounding would choose between equals
+_NOTABLE_POPULATION = 0.01  # of a level, enough to move a figure by a percent
 _NOTABLE_TAIL = 1e-4  # of a thermal state, which would show in a figure's fourth digit
 _NOTABLE_NORM_ERROR = 0.01  # more than amplitudes typed to two digits explain
 
@@ -39,7 +41,9 @@ def preparation_of(settings: Settings, dims: Dims, system: System, notes: list[s
         if isinstance(given, GivenState):
             return _from_numbers(given, dims, notes)
         if given == "ground":
-            return states.fixed_ket(_ground(system.hamiltonians))
+            ground = _ground(system.hamiltonians)
+            notes += _remarks_on_ground(ground, dims)
+            return states.fixed_ket(ground)
         if given == "random":
             return states.random_ket(dims)
         if given == "random_product":
@@ -66,6 +70,28 @@ def _ground(hamiltonians: OperatorStack) -> Complexes:
     # The phase is fixed by making the first large amplitude positive.
     leading = state[np.argmax(abs(state) > _LEADING * abs(state).max())]
     return np.asarray(state * abs(leading) / leading)
+
+
+def _remarks_on_ground(ground: Complexes, dims: Dims) -> list[str]:
+    """In a rotating frame, the drift's lowest state need not be the laboratory's."""
+    populations = (abs(ground) ** 2).reshape(dims)
+    at_top = [
+        site
+        for site, levels in enumerate(dims)
+        if levels > 2 and populations.take(-1, axis=site).sum() > _NOTABLE_POPULATION
+    ]
+    is_excited_basis_state = populations.ravel()[1:].max() > 1 - _NOTABLE_POPULATION
+    if not (at_top or is_excited_basis_state):
+        return []
+    remark = f"The start, ground, is the drift's lowest state: {ket_terms(ground, dims)}."
+    if at_top:
+        sites = f"{plural('site', len(at_top))} {', '.join(map(str, at_top))}"
+        remark += f" It occupies the top level of {sites}, so it may change with more levels."
+    zeros = "0" * len(dims)
+    return [
+        f"{remark} In a rotating frame, the laboratory's ground state need not be the lowest; "
+        f'for every site in level 0, write initial_state: "|{zeros}>".'
+    ]
 
 
 def _product(
