@@ -160,21 +160,22 @@ def read_list(given: Any, read: Callable[[Any], Any]) -> tuple[Any, ...]:
     return tuple(items)
 
 
-def list_of(read: Reader) -> Reader:
-    """An item such as `3 for k=0..N-1` stands for several."""
+def read_items(given: Any, parameters: Parameters, read: Callable[[Any], Any]) -> tuple[Any, ...]:
+    """A list, in which an item such as `3 for k=0..N-1` stands for several."""
 
-    def read_item(item: Any, info: ValidationInfo) -> list[Any]:
+    def read_item(item: Any) -> list[Any]:
         if isinstance(item, str):
             refuse_missing_commas(item)
-            several = instances(item, parameters_of(info))
+            several = instances(item, parameters)
             if several is not None:
-                return [read(instance.text, info) for instance in several]
-        return [read(item, info)]
+                return [read(instance.text) for instance in several]
+        return [read(item)]
 
-    def read_items(given: Any, info: ValidationInfo) -> tuple[Any, ...]:
-        return tuple(chain.from_iterable(read_list(given, lambda item: read_item(item, info))))
+    return tuple(chain.from_iterable(read_list(given, read_item)))
 
-    return read_items
+
+def list_of(read: Reader) -> Reader:
+    return lambda given, info: read_items(given, parameters_of(info), lambda item: read(item, info))
 
 
 def refuse_missing_commas(item: str) -> None:

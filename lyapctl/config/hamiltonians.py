@@ -97,6 +97,13 @@ class Hamiltonians(Section):
         return tuple(control.name for control in self.controls.each)
 
     @property
+    def texts(self) -> list[str]:
+        """The operators that are expressions, with their loops as they were written."""
+        written = self.controls.written
+        controls = written.values() if isinstance(written, dict) else written
+        return [each for each in (self.drift, *controls) if isinstance(each, str)]
+
+    @property
     def operators(self) -> Operators:
         """The drift and then the controls, each with its key in the config."""
         keyed = [

@@ -1,7 +1,7 @@
 """Loads a config, applies overrides, and writes it back in a form that needs no other file."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -14,10 +14,10 @@ from lyapctl.config.document import Origin, dump_yaml, parse_yaml
 from lyapctl.config.inlining import with_arrays, with_files
 from lyapctl.config.model import Settings
 from lyapctl.config.overrides import overridden, pinned
-from lyapctl.config.parameters import read_parameters
-from lyapctl.errors import InputError, dotted, plural, under
-from lyapctl.expressions.syntax import parse
-from lyapctl.expressions.tokens import names_in
+from lyapctl.config.parameters import is_list, read_parameters
+from lyapctl.config.remarks import remarks_on_expressions
+from lyapctl.errors import InputError, under
+from lyapctl.expressions.nodes import Parameters
 from lyapctl.storage.files import read_text
 
 Source = str | PathLike[str] | Mapping[str, Any]
@@ -60,21 +60,10 @@ def settings_of(config: Config) -> Settings:
 
 def remarks_on(config: Config) -> list[str]:
     """What is doubtful in how the config is written."""
-    settings = config._settings
-    remarks = list(config._origin.remarks)
-    texts = list(trees.expressions_in(config._tree))
-    for key, text in texts:
-        with suppress(InputError):  # not all text is an expression
-            remarks += [
-                f"{dotted(key)}: {each}" for each in parse(text, settings.parameters).remarks
-            ]
-    used = set().union(*(names_in(text) for _, text in texts))
-    unused = [name for name in settings.parameters if name not in used]
-    if unused:
-        remarks.append(
-            f"No expression uses the {plural('parameter', len(unused))} {', '.join(unused)}."
-        )
-    return remarks
+    return [
+        *config._origin.remarks,
+        *remarks_on_expressions(config._tree, config._settings.parameters),
+    ]
 
 
 def located(config: Config) -> AbstractContextManager[None]:
@@ -147,9 +136,28 @@ def _checked(tree: dict[str, Any]) -> Settings:
     with under("parameters"):
         parameters = read_parameters(tree.get("parameters"))
     settings = Settings.checked(tree, parameters).with_defaults()
+    if settings.sweep:
+        _check_lists_stay_lists(settings.sweep.over, parameters, "sweep")
     if ensemble := settings.ensemble:
+        _check_lists_stay_lists(ensemble.over, parameters, "ensemble")
         ensemble._members = tuple(_member(tree, values) for values in ensemble.values())
     return settings
+
+
+def _check_lists_stay_lists(over: dict[str, Any], parameters: Parameters, section: str) -> None:
+    """At a point where h was one number, h[k] would turn from an item into a product."""
+    for name, axis in over.items():
+        key = trees.split_key(name)
+        if len(key) != 2 or key[0] != "parameters":
+            continue
+        parameter = key[1]
+        values = axis if isinstance(axis, list) else [axis]
+        if any(is_list(value) != is_list(parameters.get(parameter)) for value in values):
+            raise InputError(
+                f"mixes lists with single numbers. If {parameter} is a list, give a list for each "
+                f"value, as in [[0, 1], [2, 3]], or vary one item, as in {name}[0].",
+                (section, "over", name),
+            )
 
 
 def _member(tree: dict[str, Any], values: dict[str, Any]) -> Settings:

@@ -78,7 +78,8 @@ def _check_effect(tree: dict[str, Any], key: Path, place: Key, declared: set[str
     """A misspelt or unused key would otherwise change nothing, silently."""
     if key[0] not in Settings.model_fields:
         raise InputError(f"is not a known key. {Settings.advice_on(key[0], declared)}", place)
-    is_unused = key[0] == "parameters" and len(key) == 2 and not trees.mentions(tree, {key[1]})
+    is_parameter = key[0] == "parameters" and len(key) > 1
+    is_unused = is_parameter and key[1] not in trees.parameters_used(tree, {*declared, key[1]})
     if is_unused and key[1] not in declared:
         advice = suggestion(key[1], declared, "Check its spelling.")
         raise InputError(f"is neither defined nor used in the config. {advice}", place)

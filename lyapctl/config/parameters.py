@@ -1,26 +1,37 @@
 """The `parameters` key."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+import numpy as np
+
 from lyapctl.config import fields
 from lyapctl.errors import InputError, under
-from lyapctl.expressions.scalars import Parameters
-from lyapctl.expressions.tokens import NAME, names_in, normalise
+from lyapctl.expressions.nodes import Parameter, Parameters
+from lyapctl.expressions.tokens import NAME, normalise, parameters_in
 
-Used = tuple[tuple[str, complex], ...]
+Used = tuple[tuple[str, Parameter], ...]
 
 
 def used(parameters: Parameters, values: Iterable[object]) -> Used:
     """The parameters that these values mention. A sweep rebuilds only what they change."""
-    names = set().union(*(names_in(value) for value in values if isinstance(value, str)))
+    names = mentioned(parameters, values)
     return tuple((name, value) for name, value in parameters.items() if name in names)
 
 
-def read_parameters(given: Any) -> dict[str, complex]:
-    """Parameters may use each other, in any order."""
+def mentioned(parameters: Collection[str], values: Iterable[object]) -> set[str]:
+    texts = (value for value in values if isinstance(value, str))
+    return set().union(*(parameters_in(text, parameters) for text in texts))
+
+
+def is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple | np.ndarray)
+
+
+def read_parameters(given: Any) -> dict[str, Parameter]:
+    """Each is a number, or a tuple of numbers. They may use each other, in any order."""
     if given is None or fields.is_none(given):
         return {}
     if not isinstance(given, dict):
@@ -29,12 +40,25 @@ def read_parameters(given: Any) -> dict[str, complex]:
         if not re.fullmatch(NAME, name) or name != normalise(name):
             hint = "write a decimal comma as a point" if name.isdigit() else "start with a letter"
             raise InputError(f"is not a usable, distinct name: {hint}.", (name,))
-    uses = {k: sorted(names_in(v) & given.keys()) for k, v in given.items() if isinstance(v, str)}
-    values: dict[str, complex] = {}
+    uses = {
+        name: sorted(mentioned(given, value if is_list(value) else [value]))
+        for name, value in given.items()
+    }
+    values: dict[str, Parameter] = {}
     try:
-        for name in (*TopologicalSorter(uses).static_order(), *given.keys() - uses.keys()):
+        for name in TopologicalSorter(uses).static_order():
             with under(name):
-                values[name] = fields.read_complex(given[name], values)
+                values[name] = _read_parameter(given[name], values)
     except CycleError as error:
-        raise InputError("is defined in terms of itself.", (error.args[1][0],)) from None
+        _, cycle = error.args
+        raise InputError("is defined in terms of itself.", (cycle[0],)) from None
     return {name: values[name] for name in given}
+
+
+def _read_parameter(given: Any, known: Parameters) -> Parameter:
+    if not is_list(given):
+        return fields.read_complex(given, known)
+    values = fields.read_items(given, known, lambda item: fields.read_complex(item, known))
+    if not values:
+        raise InputError("must be a number, or a list of at least one.")
+    return values

@@ -1,7 +1,7 @@
 """Edits on the nested dicts and lists of a config that has not been checked yet."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from lyapctl.config.fields import keyword
 from lyapctl.config.initial import keyed_numbers
 from lyapctl.config.measures import KINDS
+from lyapctl.config.parameters import is_list, mentioned
 from lyapctl.errors import InputError, Key, quoted, under
-from lyapctl.expressions.tokens import names_in, normalise
+from lyapctl.expressions.tokens import indices_in, normalise
 
 Path = tuple[str, ...]
 # The section, `over`, the axis's name, and perhaps one key of its range.
@@ -22,20 +23,37 @@ def split_key(dotted: str) -> Path:
     axis = _AXIS_KEY.fullmatch(dotted)
     if axis:
         return tuple(part for part in axis.groups() if part)
-    if dotted.startswith("parameters."):
-        return "parameters", normalise(dotted.removeprefix("parameters."))
-    return tuple(re.sub(r"\[([0-9]+)\]", r".\1", dotted.strip()).split("."))
+    section, *rest = re.sub(r"\[([0-9]+)\]", r".\1", dotted.strip()).split(".")
+    if section == "parameters":
+        rest = [normalise(part) for part in rest]
+    return section, *rest
 
 
 def edited(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
     """A copy with these values set, outer keys first. What is not on the way to one is shared."""
     tree = _long_form(tree)
     for key in sorted(changes, key=len):
+        if key[0] == "parameters" and len(key) > 2:
+            _check_item(tree, key)
         tree = _long_form(_with_value(tree, key, changes[key]))
         if key == ("measure", "kind") and keyword(changes[key]) in KINDS:
             options = KINDS[keyword(changes[key])].model_fields
             tree["measure"] = {k: v for k, v in tree["measure"].items() if k in options}
     return tree
+
+
+def _check_item(tree: dict[str, Any], key: Path) -> None:
+    """`parameters.h[2]` must be the same item in the text as in an expression."""
+    section, name, *_ = key
+    values = tree[section].get(name) if isinstance(tree.get(section), dict) else None
+    if not is_list(values):
+        raise InputError("is not a list, so it has no items to set.", (section, name))
+    if any(isinstance(item, str) and indices_in(item) for item in values_in(values)):
+        raise InputError(
+            "is written with a loop, so one item cannot be set. Write its items out, or set the "
+            "whole list.",
+            (section, name),
+        )
 
 
 def _long_form(tree: dict[str, Any]) -> dict[str, Any]:
@@ -110,8 +128,8 @@ def expressions_in(tree: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
         yield key, tree
 
 
-def mentions(tree: Any, names: set[str]) -> bool:
-    return any(isinstance(value, str) and names & names_in(value) for value in values_in(tree))
+def parameters_used(tree: Any, parameters: Collection[str]) -> set[str]:
+    return mentioned(parameters, values_in(tree))
 
 
 def with_expressions(written: Any, resolved: Any, parameters: set[str]) -> Any:
@@ -120,9 +138,9 @@ def with_expressions(written: Any, resolved: Any, parameters: set[str]) -> Any:
         return resolved
     if isinstance(written, dict) and isinstance(resolved, dict):
         reshaped = [value for key, value in written.items() if key not in resolved]
-        if not mentions(reshaped, parameters):
+        if not parameters_used(reshaped, parameters):
             return {
                 key: with_expressions(written.get(key), value, parameters)
                 for key, value in resolved.items()
             }
-    return written if mentions(written, parameters) else resolved
+    return written if parameters_used(written, parameters) else resolved

@@ -4,7 +4,8 @@ that well could be gets a remark."""
 import re
 
 from lyapctl.errors import InputError, quoted
-from lyapctl.expressions.nodes import Node
+from lyapctl.expressions import hints
+from lyapctl.expressions.nodes import SITE_OPERATORS, Node
 
 
 def _refusal(written: str, literal: str, other: str) -> InputError:
@@ -20,8 +21,24 @@ def exponent_or_parameter(number: str, name: str) -> InputError:
     )
 
 
+def not_a_list(name: str) -> InputError:
+    operator = f" For the operator, write {name}_0 or {name}_k." if name in SITE_OPERATORS else ""
+    return InputError(
+        f"gives {name} a subscript, but {name} is not a list. For a value at each site, write "
+        f"parameters: {{{name}: [0.3, -0.5]}}; for a product, write *.{operator}"
+    )
+
+
 def check_terms(left: Node, between: str, right: Node) -> None:
     """`between` is the text from one term to the digits of the next."""
+    if right.kind == "product" and right.symbols[1] == "%" and not right.bracketed:
+        dividend, divisor, *_ = right.parts
+        if dividend.kind == "number":
+            total = f"{left.as_written} {between[0]} {dividend.text}"
+            raise InputError(
+                f"takes the remainder of {dividend.text} alone, in {quoted(right.text)}. To go "
+                f"round a ring, write ({total}) % {divisor.as_written}."
+            )
     if "+-" in between and _is_plain(left) and _is_plain(right):
         raise _refusal(
             f"{left.text}+{right.text}",
@@ -30,7 +47,9 @@ def check_terms(left: Node, between: str, right: Node) -> None:
         )
 
 
-def check_factors(left: Node, symbol: str, right: Node, taken: frozenset[str]) -> str | None:
+def check_factors(
+    left: Node, symbol: str, right: Node, parameters: frozenset[str], indices: frozenset[str]
+) -> str | None:
     """For two neighbours in a product. Returns a remark, if there is one."""
     left = left.unsigned
     if left.bracketed or not right.numeric or symbol in ("@", "⊗"):
@@ -49,6 +68,9 @@ def check_factors(left: Node, symbol: str, right: Node, taken: frozenset[str]) -
         if not symbol and not radicand.bracketed:
             return f"In {quoted(written)}, the root was taken of {radicand.text} alone."
     if left.kind == "power":
+        base, _ = left.parts
+        # (-1)^i*J is plain in a loop over i, but e^i*phi is not.
+        taken = parameters if base.text == "e" else parameters | indices
         return _check_exponent(left, symbol, right, written, taken)
     return None
 
@@ -75,17 +97,40 @@ def _check_exponent(
     return None
 
 
-def check_subscript(site: Node, rest: str) -> None:
-    """`rest` is the text straight after a transition's site, as in |1><1|_k+1."""
+def check_subscript(site: Node, rest: str, indices: frozenset[str]) -> str | None:
+    """Whether `rest`, the text straight after a subscript, was meant as more of it, as in Z_k+1."""
+    if site.bracketed:
+        return None
+    index = "|".join(["(?!)", *map(re.escape, indices)])  # with no index, this matches nothing
     if site.kind == "name":
-        tail = re.match(r"[-+][0-9]{1,20}(?![\w.*(|])", rest)
+        surely = re.match(r"[-+](?:1(?![0-9._eEij])|[0-9]{1,20}(?![\w.*(|]))|%\w+", rest)
+        perhaps = re.match(rf"[-+](?:[0-9]{{1,20}}(?![0-9.])|(?:{index})\b)", rest)
     else:
-        tail = re.match(r"[b-mo-z]\b", rest)  # as in _2k; a and n are operators
-    if tail and not site.bracketed:
-        written = f"_{site.text}{tail[0]}"
+        surely = re.match(r"[b-mo-z]\b", rest)  # as in _2k; a and n are operators
+        perhaps = re.match(rf"[-+*]?(?:{index})\b(?![(\[])", rest)
+    if surely:
+        written = f"_{site.text}{surely.group()}"
         raise _refusal(
-            written, f"_({written[1:]}) for the site", f"_{site.text} {tail[0]} with a space"
+            written, f"_({written[1:]}) for the site", f"_{site.text} {surely.group()} with a space"
         )
+    if perhaps:
+        written = f"{site.text}{perhaps.group()}"
+        return (
+            f"In {quoted('_' + written)}, the subscript was read as {site.text} alone. For the "
+            f"whole, write _({written})."
+        )
+    return None
+
+
+def check_transition(transition: Node) -> None:
+    """|02><11|_01 has a digit for each of two sites, and is no transition from level 11."""
+    labels = [part.text for part in transition.parts]
+    *levels, site = labels
+    if not all(level.isdigit() and len(level) > 1 for level in levels):
+        return
+    digit_for_each_site = site.isdigit() and len(set(map(len, labels))) == 1
+    if digit_for_each_site or any(level.startswith("0") for level in levels):
+        raise InputError(f"has {quoted(transition.text)}, but {hints.TRANSITION}.")
 
 
 def check_line_break(before: list[Node], after: list[Node]) -> str:

@@ -6,25 +6,40 @@ from typing import NamedTuple
 
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted
-from lyapctl.expressions.nodes import Node, walk, whole_number
-from lyapctl.expressions.scalars import Parameters, Scalars
+from lyapctl.expressions.nodes import (
+    CONSTANTS,
+    Node,
+    Parameter,
+    Range,
+    mentions,
+    walk,
+    whole_number,
+)
+from lyapctl.expressions.scalars import Parameters, Scalars, is_whole
 from lyapctl.expressions.syntax import parse
-from lyapctl.expressions.tokens import names_in
+from lyapctl.expressions.tokens import indices_in, names_in, parameters_in
 
 Bindings = dict[str, int]  # the value of each loop's index
 _MOST_SITES = 10**6
-_ROUNDING = 1e-9  # how far a computed site, such as N/3*3, may be from a whole number
 
 
 def tree_of(text: str, parameters: Parameters) -> Node:
     """The expression with no loops left, and a plain number for each site and level."""
-    used = tuple((name, parameters[name]) for name in names_in(text) if name in parameters)
+    used = tuple((name, parameters[name]) for name in parameters_in(text, parameters))
     return _tree_of(text, used)
 
 
 @lru_cache(maxsize=256)
-def _tree_of(text: str, used: tuple[tuple[str, complex], ...]) -> Node:
-    return _Expander(dict(used)).expand(parse(text, dict(used)).node, {})
+def _tree_of(text: str, used: tuple[tuple[str, Parameter], ...]) -> Node:
+    return _Expander(dict(used), indices_in(text)).expand(parse(text, dict(used)).node, {})
+
+
+def value_of(node: Node, parameters: Parameters, bound: Bindings | None = None) -> int | None:
+    """A site or the end of a range; None if it needs an index that has no value here."""
+    try:
+        return _Expander(parameters).whole(node, bound or {}, within=node, least=-_MOST_SITES)
+    except InputError:
+        return None
 
 
 class Instance(NamedTuple):
@@ -55,28 +70,48 @@ def labels_of(ket: Node) -> list[str]:
 
 
 class _Expander:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, indices: frozenset[str] = frozenset()) -> None:
         self.parameters = parameters
+        self.indices = indices  # of every loop in the text, in scope or not
         self.symbols_written = 0
 
     def expand(self, node: Node, bound: Bindings) -> Node:
         self.spend(1)
         if node.kind == "name" and node.text in bound:
             return whole_number(bound[node.text])
+        if node.kind == "name" and node.text in self.indices and not self.has_other_meaning(node):
+            raise InputError(
+                f"uses {node.text} outside the loop that defines it. An index holds in what comes "
+                "before its for, within the same sum(...), and in the ranges after it."
+            )
         if node.kind in ("loop", "each"):
             return self.unrolled(node, bound)
-        if node.kind in ("site", "transition"):
+        if node.kind in ("site", "transition", "item"):
             numbers = (self.whole(part, bound, within=node) for part in node.parts)
             return node._replace(parts=tuple(map(whole_number, numbers)))
         if node.kind == "levels":
             levels = [str(self.whole(each, bound, within=node)) for each in node.parts]
             return Node("ket", f"|{','.join(levels)},>")
         parts = tuple(self.expand(part, bound) for part in node.parts)
+        if node.kind == "tensor_power":
+            return self.tensor_power(node._replace(parts=parts))
         if node.kind == "power":
             base, exponent = parts
             if holds_ket(base, self.parameters):
                 return self.repeated(node, base, self.whole(exponent, {}, within=node))
         return node._replace(parts=parts) if parts else node
+
+    def has_other_meaning(self, name: Node) -> bool:
+        return name.text in self.parameters or name.text in CONSTANTS or not name.numeric
+
+    def tensor_power(self, node: Node) -> Node:
+        base, exponent = node.parts
+        if any(each.kind in ("site", "transition") for each in walk(base)):
+            raise InputError(
+                f"has {quoted(node.text)}, but an operator that names its site has no tensor "
+                "power. Write Z^⊗2 or Z0*Z1 for two sites, or Z0^2 for the square."
+            )
+        return self.repeated(node, base, self.whole(exponent, {}, within=node))
 
     def unrolled(self, node: Node, bound: Bindings) -> Node:
         terms = tuple(self.expand(node.body, each) for each in self.bindings(node, bound))
@@ -96,29 +131,43 @@ class _Expander:
             yield bound
             return
         span = loop.ranges[level]
-        if span.index in self.parameters or span.index in bound or level > caps.EXPRESSION_DEPTH:
+        if span.name in self.parameters or span.name in bound or level > caps.EXPRESSION_DEPTH:
             raise InputError(
-                f"loops over {span.index}, which has a value already. Use another name."
+                f"loops over {span.name}, which has a value already. Use another name."
             )
         first = self.whole(span.first, bound, within=loop, least=-_MOST_SITES)
         last = self.whole(span.last, bound, within=loop, least=-_MOST_SITES)
+        if last < first - 1 and _is_fixed(span, bound):
+            raise InputError(
+                f"loops over {span.name}={span.first.text}..{span.last.text}, which has no terms: "
+                f"a range counts upwards. Write {span.name}={span.last.text}..{span.first.text}."
+            )
         self.spend(max(0, last + 1 - first))
         for value in range(first, last + 1):
-            yield from self.bindings(loop, bound | {span.index: value}, level + 1)
+            yield from self.bindings(loop, bound | {span.name: value}, level + 1)
 
-    def repeated(self, node: Node, ket: Node, times: int) -> Node:
-        self.spend(times * (len(ket.text) + sum(1 for _ in walk(ket))))
+    def repeated(self, node: Node, base: Node, times: int) -> Node:
+        """The tensor product of a ket or an operator with itself."""
+        self.spend(times * (len(base.text) + sum(1 for _ in walk(base))))
         if times == 0:
             return whole_number(1)
-        if ket.kind == "ket":
-            return Node("ket", f"|{','.join(labels_of(ket) * times)},>")
-        return Node("product", node.text, (ket,) * times, ("*",) + ("⊗",) * (times - 1))
+        if base.kind == "ket":
+            return Node("ket", f"|{','.join(labels_of(base) * times)},>")
+        if times == 1:  # the ⊗ shows that a lone I is the identity
+            return Node("product", node.text, (base, whole_number(1)), ("*", "⊗"))
+        return Node("product", node.text, (base,) * times, ("*",) + ("⊗",) * (times - 1))
 
     def whole(self, node: Node, bound: Bindings, within: Node, least: int = 0) -> int:
         value = Scalars(self.parameters).evaluate(self.expand(node, bound))
         nearest: int = round(value.real)
-        if abs(value - nearest) > _ROUNDING or not least <= nearest <= _MOST_SITES:
+        if not is_whole(value) or not least <= nearest <= _MOST_SITES:
             where = "".join(f", with {name} = {number}" for name, number in bound.items())
+            if value.imag:
+                raise InputError(
+                    f"has {quoted(within.text)}, in which {quoted(node.text)} is not a whole "
+                    "number but imaginary. Outside a loop over them, i and j are the imaginary "
+                    "unit; and 2i is always imaginary, unlike 2*i."
+                )
             raise InputError(
                 f"has {quoted(within.text)}, in which {quoted(node.text)} is {value:g}{where}. It "
                 f"must be a whole number from {least:,} to the limit of {_MOST_SITES:,}."
@@ -132,6 +181,14 @@ class _Expander:
                 f"passes the limit of {caps.EXPANDED_TOKENS:,} symbols, once its loops are "
                 "written out."
             )
+
+
+def _is_fixed(span: Range, bound: Bindings) -> bool:
+    """Whether it ends at a plain number, and starts where no outer loop moves it.
+
+    Other ranges may rightly be empty, as k=2..N-2 is on a short chain.
+    """
+    return span.last.kind == "number" and not mentions(span.first, bound)
 
 
 def is_ket(node: Node, parameters: Parameters) -> bool:

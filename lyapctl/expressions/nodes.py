@@ -1,7 +1,7 @@
 """The tree that an expression is parsed into."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,18 @@ _NUMPY_NAMES = "sqrt exp log log2 log10 sin cos tan sinh cosh tanh arcsin arccos
 FUNCTIONS = {name: getattr(np, name) for name in _NUMPY_NAMES.split()}
 FUNCTIONS |= {"ln": np.log, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
 CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e, "i": 1j, "j": 1j, "I": 1j}
+IMAGINARY_UNITS = ("i", "j", "I")
+SITE_OPERATORS = ("X", "Y", "Z", "I", "adag", "a", "n")
 PAULI_STRING = re.compile("[IXYZ]+")
+
+Parameter = complex | tuple[complex, ...]
+Parameters = Mapping[str, Parameter]
 
 
 class Range(NamedTuple):
-    """`for index=first..last`, with both ends included."""
+    """`for name=first..last`, with both ends included."""
 
-    index: str
+    name: str  # of the index
     first: "Node"
     last: "Node"
 
@@ -29,9 +34,10 @@ class Node(NamedTuple):
     | number, name, ket, hc | | |
     | levels | of a ket such as \\|N,0> | |
     | site | the site | the operator's name |
+    | item | the position in a list | the parameter's name |
     | transition | the two levels, and the site | |
     | sum, product | the terms or factors | what stands before each; "" if side by side |
-    | power, adjoint | the operands | |
+    | power, tensor_power, adjoint | the operands | |
     | call | the argument | the function's name |
     | loop, each | the body, then the two ends of each range | the indices |
 
@@ -44,6 +50,8 @@ class Node(NamedTuple):
     symbols: tuple[str, ...] = ()
     numeric: bool = False  # whether it holds no operator or ket, counting a bare I as a number
     bracketed: bool = False
+    # Of a name that multiplies a bracket which could have been a subscript, as in J(k).
+    bracket_after: str | None = None
 
     @property
     def body(self) -> "Node":
@@ -57,12 +65,12 @@ class Node(NamedTuple):
 
     @property
     def site(self) -> "Node":
-        """Of a site operator or a transition."""
+        """Of a site operator or a transition; or an item's position in its list."""
         return self.parts[-1]
 
     @property
     def name(self) -> str:
-        """Of a site operator or a function."""
+        """Of a site operator, a list or a function."""
         return self.symbols[0]
 
     @property
@@ -85,3 +93,7 @@ def walk(node: Node) -> Iterator[Node]:
     yield node
     for part in node.parts:
         yield from walk(part)
+
+
+def mentions(node: Node, names: Container[str]) -> bool:
+    return any(each.kind == "name" and each.text in names for each in walk(node))

@@ -1,6 +1,7 @@
 """Evaluates expressions for operators."""
 
 import math
+import re
 from collections.abc import Iterator
 from enum import Enum, auto
 from functools import reduce
@@ -10,7 +11,8 @@ from typing import Any, NamedTuple
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted, suggestion
 from lyapctl.expressions.expansion import tree_of
-from lyapctl.expressions.nodes import PAULI_STRING, Node, walk
+from lyapctl.expressions.names import Wanted, remarks_on_names
+from lyapctl.expressions.nodes import PAULI_STRING, SITE_OPERATORS, Node, walk, whole_number
 from lyapctl.expressions.registers import Register, named_sites, spanned_sites
 from lyapctl.expressions.scalars import Parameters, is_number
 from lyapctl.expressions.tokens import SITE_OPERATOR, names_in
@@ -31,6 +33,24 @@ class Evaluated(NamedTuple):
 
 
 def operator(
+    text: str, dims: tuple[int, ...], parameters: Parameters, hermitian: bool
+) -> Evaluated:
+    try:
+        return _with_reading_of_i(text, dims, parameters, hermitian)
+    except _NotHermitianError as error:
+        # A name that was misread may be the cause, even where it would draw no note.
+        on_names = remarks_on_names(text, parameters, Wanted(operator=True, real=False))
+        advice = " ".join([*on_names, error.advice])
+        raise InputError(f"{error.message} {advice}") from None
+
+
+class _NotHermitianError(InputError):
+    def __init__(self, message: str, advice: str) -> None:
+        super().__init__(message)
+        self.advice = advice
+
+
+def _with_reading_of_i(
     text: str, dims: tuple[int, ...], parameters: Parameters, hermitian: bool
 ) -> Evaluated:
     """A bare I is the identity, unless it multiplies an operator: then it is SymPy's 1j."""
@@ -94,36 +114,84 @@ def _added_up(algebra: "_Operators", tree: Node, hermitian: bool) -> Evaluated:
         scale = scale + abs(term)
         algebra.check_entries(total.size, tree)
     doubled = next(_doubled_terms(algebra, tree), None)
-    remarks = (doubled,) if doubled else ()
+    remarks = () if doubled is None else (_covered_by_hc(doubled),)
     if not hermitian:
         return Evaluated(total, remarks)
     # Judged entry by entry, so that a small faulty term cannot hide beside a large one.
     faulty = abs(total - adjoint(total)) > _ROUNDING * abs(scale + scale.T)
     if faulty.sum():
-        blame = {
-            node.text: (abs(term - adjoint(term)) * faulty).sum()
-            for node, term in algebra.terms(tree)
-        }
-        raise InputError(
-            f"is not Hermitian, because of the term {quoted(max(blame, key=blame.__getitem__))}. "
-            "Make its coefficient real, or add its conjugate with + h.c."
+        worst, _ = max(
+            algebra.terms(tree),
+            key=lambda term: (abs(term.value - adjoint(term.value)) * faulty).sum(),
+        )
+        culprit = tree if _subtracts_hc(tree) else worst
+        if any(_subtracts_hc(node) for node in walk(culprit)):
+            raise _NotHermitianError(
+                "is not Hermitian.",
+                "h.c. includes the sign of the terms that it covers, so - h.c. subtracts their "
+                "conjugate. Write -J*adag0*a1 + h.c., or -J*(adag0*a1 + h.c.).",
+            )
+        raise _NotHermitianError(
+            f"is not Hermitian, because of the term {quoted(worst.text)}.",
+            "Make its coefficient real, or add its conjugate with + h.c.",
         )
     return Evaluated((total + adjoint(total)) / 2, remarks)
 
 
-def _doubled_terms(algebra: "_Operators", tree: Node) -> Iterator[str]:
-    """On paper, h.c. often stands for the last term alone."""
+def _subtracts_hc(node: Node) -> bool:
+    if node.kind != "sum":
+        return False
+    signed = zip(node.symbols, node.parts, strict=True)
+    return any(sign == "-" and part.kind == "hc" for sign, part in signed)
+
+
+def _covered_by_hc(term: Node) -> str:
+    return (
+        f"h.c. covers all that precedes it in its brackets, {quoted(term.text)} too. "
+        "If that is not meant, bracket the terms that it should cover."
+    )
+
+
+def _doubled_terms(algebra: "_Operators", tree: Node) -> Iterator[Node]:
+    """Hermitian terms that an h.c. covers. On paper, it often stands for the others alone."""
     for node in walk(tree):
         places = [place for place, part in enumerate(node.parts) if part.kind == "hc"]
-        if not places:
-            continue
-        for part in node.parts[: places[-1] - 1]:
-            term = 1.0 if part.kind == "hc" else algebra.evaluate(part)
-            if is_number(term) or not abs(term - adjoint(term)).max():
-                yield (
-                    f"h.c. covers all that precedes it in its brackets, {quoted(part.text)} too. "
-                    "If that is not meant, bracket the terms that it should cover."
-                )
+        if places and not node.numeric:
+            for part in node.parts[: places[-1]]:
+                yield from _hermitian_terms(algebra, part, 1.0)
+
+
+def _hermitian_terms(algebra: "_Operators", node: Node, coefficient: complex) -> Iterator[Node]:
+    """Those of a sum, also within sum(...) and behind a coefficient."""
+    if node.kind == "hc":
+        yield node
+        return
+    factors = [part for part in node.parts if not part.numeric]
+    if node.kind == "product" and len(factors) == 1 and factors[0].kind == "sum":
+        (inner,) = factors
+        numbers = tuple(whole_number(1) if part is inner else part for part in node.parts)
+        scale = algebra.evaluate(node._replace(parts=numbers))
+        if is_number(scale):
+            yield from _hermitian_terms(algebra, inner, coefficient * scale)
+            return
+    is_plain_sum = node.kind == "sum" and all(part.kind != "hc" for part in node.parts)
+    if is_plain_sum and not node.numeric and not _is_ladder_by_parts(node):
+        for part in node.parts:
+            yield from _hermitian_terms(algebra, part, coefficient)
+        return
+    term = coefficient * algebra.evaluate(node)
+    if is_number(term):
+        is_hermitian = term != 0 and term.imag == 0
+    else:
+        is_hermitian = abs(term).max() > 0 and abs(term - adjoint(term)).max() == 0
+    if is_hermitian:
+        yield node
+
+
+def _is_ladder_by_parts(node: Node) -> bool:
+    """(X0 + 1j*Y0) is one operator, though its first term is Hermitian."""
+    names = sorted(each.name for each in walk(node) if each.kind == "site")
+    return names == ["X", "Y"] and len(named_sites(node)) == 1
 
 
 class _Operators(Register):
@@ -163,7 +231,11 @@ class _Operators(Register):
         *levels, site = (int(part.text) for part in node.parts)
         if site >= len(self.dims):
             computed = "" if node.text.endswith(str(site)) else f" That is site {site}."
-            raise InputError(f"{self.misfit(node).message}{computed} Sites count from 0.")
+            steps_past_end = (
+                computed and site == len(self.dims) and re.search(r"\+ ?1\W*$", node.text)
+            )
+            ring = " On a ring, write (k + 1) % N." if steps_past_end else ""
+            raise InputError(f"{self.misfit(node).message}{computed} Sites count from 0.{ring}")
         if node.kind == "site":
             if node.name in ("X", "Y", "Z"):
                 self._need_qubits(node, (self.dims[site],))
@@ -185,6 +257,15 @@ class _Operators(Register):
     def advice(self, node: Node) -> str:
         if node.text == "t":
             return CONSTANT_ONLY
+        run_together = re.fullmatch("(X|Y|Z|adag|a|n)([i-m])", node.text)
+        if run_together:
+            name, index = run_together.groups()
+            return f"For the operator {name} on site {index}, write {name}({index})."
+        head, _, subscript = node.text.partition("_")
+        if head in SITE_OPERATORS and len(subscript) == 1:
+            return (
+                f"A site is a number, a parameter or the index of a loop, and {subscript} is none."
+            )
         forms = "Operators look like XY, X0*Y1, adag0*a1 and n0; other names go under parameters."
         return suggestion(node.text, self.parameters, forms)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,13 +41,18 @@ def named_sites(node: Node) -> set[int]:
     return {int(each.site.text) for each in walk(node) if each.kind in ("site", "transition")}
 
 
+class Term(NamedTuple):
+    node: Node
+    value: Any
+
+
 class Register(Scalars):
     def __init__(self, parameters: Parameters, dims: tuple[int, ...]) -> None:
         super().__init__(parameters)
         self.dims = dims
         self.size = math.prod(dims)
 
-    def terms(self, node: Node) -> Iterator[tuple[Node, Any]]:
+    def terms(self, node: Node) -> Iterator[Term]:
         """The terms of the outermost sum, signed and of full size."""
         signed = zip(node.symbols, node.parts, strict=True) if node.kind == "sum" else [("+", node)]
         preceding: Any = 0.0  # the sum so far, which h.c. is the adjoint of
@@ -63,7 +68,7 @@ class Register(Scalars):
             value = -value if sign == "-" else value
             if has_hc:
                 preceding = preceding + value
-            yield part, value
+            yield Term(part, value)
 
     def full_size(self, value: Any, node: Node) -> Any:
         """A term, as an operator or ket of the whole register."""

@@ -1,7 +1,6 @@
 """Evaluates trees over numbers and parameters. Their loops must have been expanded."""
 
 import re
-from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -9,15 +8,21 @@ import numpy as np
 
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted, suggestion
+from lyapctl.expressions import hints
 from lyapctl.expressions.nodes import CONSTANTS, FUNCTIONS, Node
+from lyapctl.expressions.nodes import Parameters as Parameters
 
-Parameters = Mapping[str, complex]
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "/": np.divide, "**": np.power}
+_ROUNDING = 1e-9  # how far a computed site, such as N/3*3, may be from a whole number
 _UNIT = re.compile("(?i:[kmgt]?hz|rad|sec)|[fpnuμm]?s|[nuμm]?eV")
 
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float | complex)
+
+
+def is_whole(value: Any) -> bool:
+    return is_number(value) and abs(value - round(value.real)) <= _ROUNDING
 
 
 class Scalars:
@@ -34,6 +39,8 @@ class Scalars:
                 return self.checked(float(node.text), node)
             case "name" | "ket" | "site" | "transition":
                 return self.lookup(node)
+            case "item":
+                return self.item(node)
             case "call":
                 return self.call(FUNCTIONS[node.name], node, self.evaluate(node.parts[0]))
             case "adjoint":
@@ -54,20 +61,48 @@ class Scalars:
             total = -total
         for (before, symbol), part in zip(pairwise(node.symbols), node.parts[1:], strict=True):
             value = self.adjoint(total, node) if part.kind == "hc" else self.evaluate(part)
-            if before == "/" and not symbol and is_number(value):  # as in 1/2pi
+            if before in ("/", "%") and not symbol and is_number(value):  # as in 1/2pi
                 raise InputError(
                     f"is ambiguous in {quoted(node.text)}: use brackets, or a * before {part.text}."
                 )
-            total = self.combine(symbol, total, value, node)
+            if symbol == "%":
+                total = self.remainder(total, value, node)
+            else:
+                total = self.combine(symbol, total, value, node)
         return total
 
+    def remainder(self, dividend: Any, divisor: Any, node: Node) -> Any:
+        if not (is_whole(dividend) and is_whole(divisor)):
+            raise InputError(
+                f"has {quoted(node.text)}, but % is the remainder of one whole number by another, "
+                "as in Z((k + 1) % N)."
+            )
+        return self.call(np.mod, node, float(round(dividend.real)), float(round(divisor.real)))
+
+    def item(self, node: Node) -> complex:
+        values = self.parameters[node.name]
+        assert isinstance(values, tuple)  # the parser makes items of lists alone
+        position = int(node.site.text)
+        if position >= len(values):
+            raise InputError(
+                f"has {quoted(node.text)}, which is item {position}; but {node.name} has only "
+                f"items 0 to {len(values) - 1}."
+            )
+        return values[position]
+
     def lookup(self, node: Node) -> Any:
+        if isinstance(self.parameters.get(node.text), tuple):
+            raise InputError(
+                f"uses the list {node.text} as one number. Name an item, as in {node.text}[0]."
+            )
         if node.text in self.parameters:
             return self.parameters[node.text]
         if node.text in CONSTANTS:
             return CONSTANTS[node.text]
         if node.text in FUNCTIONS:
             raise InputError(f"needs brackets after {node.text}, as in {node.text}(2).")
+        if node.text == "mod":
+            raise InputError(f"uses mod, which is not known here; {hints.REMAINDER}.")
         if _UNIT.fullmatch(node.text):
             raise InputError(
                 f"has the unit {node.text}, but numbers carry none. Pick one unit of time, and "

@@ -1,11 +1,11 @@
 """Parses the expression language into a small tree. Nothing from a config reaches `eval`.
 
 Python's parser cannot serve: kets, `0.5 XY`, `X⊗Y` and a parameter called `lambda` are not Python.
-A parameter takes the place of any word of the language but a function's name, so the parser is told
-which names are taken.
+Whether `n(k)` is an operator, an item of a list or a product depends on the names that the user has
+defined, so the parser is told them. `names.py` states the rule.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import pairwise
@@ -13,32 +13,30 @@ from typing import NamedTuple
 
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted
-from lyapctl.expressions import ambiguity
-from lyapctl.expressions.nodes import FUNCTIONS, PAULI_STRING, Node, whole_number
+from lyapctl.expressions import ambiguity, hints
+from lyapctl.expressions.nodes import (
+    FUNCTIONS,
+    PAULI_STRING,
+    SITE_OPERATORS,
+    Node,
+    Parameters,
+    mentions,
+    whole_number,
+)
 from lyapctl.expressions.tokens import (
     SITE_OPERATOR,
     Token,
+    indices_in,
     name_in_exponent,
-    names_in,
     normalise,
+    parameters_in,
     tokens_of,
 )
 
-_ON_A_SITE = ("X", "Y", "Z", "a", "adag", "n")
 _ADJOINTS = ("Dagger", "adjoint", "conjugate")  # as SymPy prints them
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_HINTS = {
-    ",": "write a decimal comma as a point (0.5), a list in brackets and a tensor product with ⊗",
-    ".": "write an adjoint as (...)† or + h.c.; give a file as {file: h.npy}",
-    "|": "a ket is written |01>, |+0> or |N,0>; a transition names its site, as in |2><1|_0",
-    "<": "a transition names its site, as in |2><1|_0",
-    ";": "write a matrix as a list of rows, as in [[0, 1], [1, 0]]",
-    "±": "uncertainties are not read; an ensemble or a sweep takes a spread of values",
-    "%": "write a share as a number, as in 0.05",
-    "°": "angles are in radians, as in 30*pi/180",
-    "..": "a range goes in a loop, as in sum(Z(k) for k=0..3), or {start: 0, stop: 3, count: 4}",
-    "for": "a loop goes in sum(...), or is a whole item of a list",
-}
+_ATOMS = ("name", "site", "head", "ket", "levels", "transition")
+_SITE_ARITHMETIC = ("+", "-", "*", "/", "%", "^", "**", *_CLOSERS, *_CLOSERS.values())
 
 
 class Parsed(NamedTuple):
@@ -46,13 +44,30 @@ class Parsed(NamedTuple):
     remarks: tuple[str, ...]  # on spellings that might have been meant otherwise
 
 
-def parse(text: str, parameters: Iterable[str]) -> Parsed:
-    return _parsed(text, names_in(text).intersection(parameters))
+class _Defined(NamedTuple):
+    """All that the parser knows of the parameters, so that a sweep of their values parses once."""
+
+    parameters: frozenset[str]
+    lists: frozenset[str]
+    whole_numbers: frozenset[str]
+
+
+def parse(text: str, parameters: Parameters) -> Parsed:
+    names = parameters_in(text, parameters)
+    lists = set()
+    whole_numbers = set()
+    for name in names:
+        value = parameters[name]
+        if isinstance(value, tuple):
+            lists.add(name)
+        elif value == round(value.real):
+            whole_numbers.add(name)
+    return _parsed(text, _Defined(names, frozenset(lists), frozenset(whole_numbers)))
 
 
 @lru_cache(maxsize=1024)
-def _parsed(text: str, taken: frozenset[str]) -> Parsed:
-    parser = _Parser(normalise(text), taken)
+def _parsed(text: str, defined: _Defined) -> Parsed:
+    parser = _Parser(normalise(text), defined, frozenset())
     node = parser.whole()
     return Parsed(node, tuple(dict.fromkeys(parser.remarks)))
 
@@ -66,26 +81,18 @@ class _Parser:
     factor   -factor | √factor | atom [†] [^factor] [†]
     """
 
-    def __init__(self, text: str, taken: frozenset[str]) -> None:
+    def __init__(self, text: str, defined: _Defined, outer_indices: frozenset[str]) -> None:
         self.text = text
-        self.taken = taken
-        self.tokens = tokens_of(text, taken)
+        self.defined = defined
+        self.tokens = tokens_of(text, defined.parameters | outer_indices | indices_in(text))
+        self.closers = _closers(self.tokens)
         self.position = 0
         self.depth = 0
+        self.indices = outer_indices | self.indices_between(0, len(self.tokens))  # in scope here
+        self.in_subscript = False
         self.remarks: list[str] = []
 
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.position]
-
-    @property
-    def previous(self) -> Token:
-        return self.tokens[self.position - 1]
-
-    @property
-    def gap(self) -> str:
-        """The white space before the next token."""
-        return self.text[self.previous.end : self.next.start]
+    # The grammar
 
     def whole(self) -> Node:
         node = self.looped("each", 0, self.sum())
@@ -97,21 +104,27 @@ class _Parser:
         """The body with the ranges that follow it, if any do."""
         indices = []
         parts = [body]
-        while self.at_loop():
+        while self.at_word("for"):
             self.advance()
-            if self.next.kind != "name":
-                raise self.unexpected("a loop is written for k=0..3")
+            if self.next.kind != "name" or SITE_OPERATOR.fullmatch(self.next.text):
+                raise self.unexpected(hints.LOOP)
             indices.append(self.advance().text)
-            if not self.take("=", "in"):
-                raise self.unexpected("a loop is written for k=0..3")
+            if not self.take("=", "in") or self.at_word("range") or self.is_at_list():
+                raise self.unexpected(hints.LOOP)
             parts.append(self.sum())
-            if not self.take(".."):
-                raise self.unexpected("a loop is written for k=0..3, with both ends included")
+            if not self.take("..") or self.is_at_third_dot():
+                raise self.unexpected(hints.LOOP)
             parts.append(self.sum())
+            if self.at_word("if"):
+                raise self.unexpected(hints.CONDITION)
         return self.node(kind, start, parts, indices) if indices else body
 
-    def at_loop(self) -> bool:
-        return self.next.text == "for" and "for" not in self.taken
+    def is_at_list(self) -> bool:
+        return self.next.text in _CLOSERS and self.ahead(2).text == ","
+
+    def is_at_third_dot(self) -> bool:
+        """In 0...3, the last dot would be read as the start of 0.3."""
+        return self.next.text.startswith(".") and not self.gap
 
     def sum(self) -> Node:
         start = self.next.start
@@ -133,8 +146,11 @@ class _Parser:
         symbols = ["*"]
         parts = [self.factor()]
         lines = [[parts[0]]]  # the factors, divided wherever only a line break joins two
-        while (symbol := self.take("*", "/", "@", "⊗")) or self.at_factor():
+        while self.next.text in ("*", "/", "%", "@", "⊗") or self.at_factor():
             left = parts[-1]
+            if self.next.text == "%" and self.is_percentage(left):
+                raise self.unexpected(hints.SHARE)
+            symbol = self.take("*", "/", "%", "@", "⊗")
             if not symbol and left.kind == "number" and self.next.text in ("e", "E"):
                 raise self.unexpected("write an exponent without spaces, as in 6e-1")
             if not symbol and "\n" in self.gap:
@@ -143,14 +159,21 @@ class _Parser:
             symbols.append(symbol)
             parts.append(right)
             lines[-1].append(right)
-            self.remark(ambiguity.check_factors(left, symbol, right, self.taken))
+            self.remark(
+                ambiguity.check_factors(left, symbol, right, self.defined.parameters, self.indices)
+            )
         for before, after in pairwise(lines):
             self.remark(ambiguity.check_line_break(before, after))
         return self.node("product", start, parts, symbols) if len(parts) > 1 else parts[0]
 
+    def is_percentage(self, left: Node) -> bool:
+        """5% J is no remainder. Only a site or a position is worked out from bare digits."""
+        return left.unsigned.kind == "number" and not self.in_subscript
+
     def at_factor(self) -> bool:
-        opens = self.next.kind in ("name", "site", "ket", "levels", "transition")
-        return (opens and not self.at_loop()) or self.next.text in ("(", "[", "√")
+        if self.at_word("for") or (self.indices and self.at_word("if")):
+            return False
+        return self.next.kind in _ATOMS or self.next.text in ("(", "[", "√")
 
     def factor(self, daggers: bool = True) -> Node:
         """In an exponent, `daggers` is false: a0^2† is the adjoint of the whole power."""
@@ -161,10 +184,255 @@ class _Parser:
             if self.take("√"):
                 return self.node("call", start, [self.factor(daggers)], ["sqrt"])
             base = self.daggered(start, self.atom(), daggers)
-            if not self.take("**", "^"):
+            symbol = self.take("**", "^", "^⊗")
+            if not symbol:
                 return base
-            power = self.node("power", start, [base, self.factor(daggers=False)], [])
+            exponent = self.factor(daggers=False)
+            if symbol == "^⊗" and not self.is_plain_number(base):
+                power = self.node("tensor_power", start, [base, exponent], ["⊗"])
+            else:
+                power = self.node("power", start, [base, exponent], [])
             return self.daggered(start, power, daggers)
+
+    def is_plain_number(self, node: Node) -> bool:
+        """Unlike `numeric`, this counts a bare I as the identity."""
+        return node.numeric and (self.is_defined("I") or not mentions(node, {"I"}))
+
+    def daggered(self, start: int, node: Node, daggers: bool) -> Node:
+        return self.node("adjoint", start, [node], []) if daggers and self.take("†") else node
+
+    def atom(self) -> Node:
+        token = self.next
+        if token.kind != "number" and token.kind not in _ATOMS:
+            return self.bracketed()
+        self.advance()
+        match token.kind:
+            case "number":
+                return self.number(token)
+            case "ket":
+                return Node("ket", token.text)
+            case "levels":
+                levels = map(self.level, token.text[1:-1].split(","))
+                return Node("levels", token.text, tuple(levels))
+            case "transition":
+                return self.transition(token)
+            case "head":
+                return self.subscripted(token.start, token.text[:-1], self.underscored())
+        on_site = SITE_OPERATOR.fullmatch(token.text)
+        if token.kind == "site" and on_site:
+            name, site = on_site.groups()
+            if name in self.defined.lists and "_" in token.text:
+                return self.subscripted(token.start, name, whole_number(int(site)))
+            return self.on_site(token.start, name, whole_number(int(site)))
+        return self.applied(token) or self.bare_name(token)
+
+    def number(self, token: Token) -> Node:
+        name = name_in_exponent(self.text, token)
+        if name and self.is_defined(name):
+            raise ambiguity.exponent_or_parameter(token.text, name)
+        return Node("number", token.text, numeric=True)
+
+    def transition(self, token: Token) -> Node:
+        levels = token.text[1:-2].replace(" ", "").split("><")
+        if any(level in ("+", "-") for level in levels):
+            raise InputError(
+                f"has {quoted(token.text)}, but a transition takes levels, as in |1><0|_0."
+            )
+        if any("," in level and "(" not in level for level in levels):
+            raise InputError(f"has {quoted(token.text)}, but {hints.TRANSITION}.")
+        parts = [*map(self.level, levels), self.underscored()]
+        node = self.node("transition", token.start, parts, [])
+        ambiguity.check_transition(node)
+        return node
+
+    def level(self, text: str) -> Node:
+        parser = _Parser(text, self.defined, self.indices)
+        parser.in_subscript = True
+        return parser.whole()
+
+    def bracketed(self) -> Node:
+        if self.next.text not in _CLOSERS:
+            raise self.unexpected()
+        if self.next.text == "[" and self.ahead(1).text == "]":  # OpenFermion's identity
+            self.position += 2
+            return Node("site", "[]", (whole_number(0),), ("I",))
+        is_fermion = self.ahead(1).kind == "number" and self.ahead(2).text in ("^", "]")
+        opener = self.advance().text
+        if opener == "[" and is_fermion and not self.in_subscript:
+            raise self.unexpected("fermion operators must be mapped to qubits first")
+        node = self.sum()
+        self.close(opener)
+        return node._replace(bracketed=True)
+
+    # Names, and what follows them
+
+    def applied(self, token: Token) -> Node | None:
+        """A name with its argument or subscript in brackets; None if it has none."""
+        name = token.text
+        is_free = name not in self.defined.parameters
+        if self.next.text == "(":
+            if name in FUNCTIONS or (name == "Abs" and is_free):
+                return self.node("call", token.start, [self.bracketed()], [name.lower()])
+            if name in _ADJOINTS and is_free:
+                return self.node("adjoint", token.start, [self.bracketed()], [])
+            if name == "sum" and is_free:
+                return self.summed(token.start)
+        is_raising = name == "a" and self.next.text == "†" and self.ahead(1).text in _CLOSERS
+        if is_raising and not self.is_defined("a"):
+            self.advance()
+            return self.on_site(token.start, "adag", self.subscript())
+        if self.next.text not in _CLOSERS:
+            return None
+        if name in self.defined.lists:
+            return self.subscripted(token.start, name, self.subscript())
+        if self.is_operator_at_site(name):
+            return self.on_site(token.start, name, self.subscript())
+        is_lone_number = self.ahead(1).kind == "number" and self.ahead(2).text == "]"
+        if is_lone_number or (self.next.text == "{" and self.is_defined(name)):
+            raise ambiguity.not_a_list(name)
+        return None
+
+    def is_operator_at_site(self, name: str) -> bool:
+        """Whether a name, with the bracket that comes next, is an operator and not a product."""
+        if name not in SITE_OPERATORS or name in self.defined.parameters:
+            return False
+        if name == "I":
+            return self.is_identity_at_site()
+        if self.next.text == "(":
+            return True
+        if name in self.indices:
+            return False
+        # X[Y + Z]⊗Z holds a product of two Pauli matrices.
+        return "⊗" not in self.text or self.could_be_site(self.inside(self.position))
+
+    def is_identity_at_site(self) -> bool:
+        """I(0), I(k) and I(N - 1) are. In I(adag0 - a0) or exp(I(x)), I is a factor."""
+        inside = self.inside(self.position)
+        texts = [each.text for each in inside]
+        if not self.could_be_site(inside) or "/" in texts:
+            return False
+        if "I" in self.indices:
+            return len(texts) == 1 and texts[0].isdigit()
+        ends_in_digits = texts[-1].isdigit() and (len(texts) == 1 or texts[-2] == "-")
+        return ends_in_digits or not self.indices.isdisjoint(texts)
+
+    def could_be_site(self, tokens: list[Token]) -> bool:
+        """Whether they are arithmetic on whole numbers."""
+        names = self.indices | self.defined.whole_numbers | self.defined.lists
+        return bool(tokens) and all(
+            each.text.isdigit() or each.text in names or each.text in _SITE_ARITHMETIC
+            for each in tokens
+        )
+
+    def bare_name(self, token: Token) -> Node:
+        name = token.text
+        is_operator = PAULI_STRING.fullmatch(name) and name != "I"
+        is_ket = name.lower().startswith(("bell", "ghz"))
+        numeric = self.is_defined(name) or not (is_operator or is_ket)
+        return Node("name", name, numeric=numeric, bracket_after=self.possible_subscript())
+
+    def possible_subscript(self) -> str | None:
+        """The bracket that comes next, with any † before it, if it holds what could be a site."""
+        opener = self.position + 1 if self.next.text == "†" else self.position
+        if not self.could_be_site(self.inside(opener)):
+            return None
+        return self.text[self.next.start : self.tokens[self.closers[opener]].end]
+
+    def summed(self, start: int) -> Node:
+        outer_indices = self.indices
+        closer = self.closers.get(self.position, len(self.tokens))
+        self.advance()
+        self.indices |= self.indices_between(self.position, closer)
+        body = self.sum()
+        if not self.at_word("for"):
+            hint = (
+                None if self.next.text in (")", ",") else hints.hint_at(self.text, self.next.start)
+            )
+            raise self.unexpected(hint or hints.SUM)
+        loop = self.looped("loop", start, body)
+        self.close("(")
+        self.indices = outer_indices
+        return loop._replace(text=f"{loop.text})")
+
+    def subscripted(self, start: int, name: str, subscript: Node) -> Node:
+        if name in self.defined.lists:
+            if self.next.text == "[" and self.possible_subscript():
+                raise self.unexpected(hints.ONE_SUBSCRIPT)
+            return self.node("item", start, [subscript], [name])
+        if name not in (*SITE_OPERATORS, "a†"):
+            raise ambiguity.not_a_list(name)
+        return self.on_site(start, name, subscript)
+
+    def on_site(self, start: int, name: str, site: Node) -> Node:
+        return self.node("site", start, [site], ["adag" if name == "a†" else name])
+
+    def subscript(self) -> Node:
+        outer = self.in_subscript
+        self.in_subscript = True
+        with self.nested():
+            if self.next.kind == "name":
+                node = Node("name", self.advance().text, numeric=True)
+            else:
+                node = self.atom()
+        self.in_subscript = outer
+        return node
+
+    def underscored(self) -> Node:
+        """A subscript that may have no bracket to show where it ends."""
+        node = self.subscript()
+        rest = self.text[self.previous.end :]
+        self.remark(ambiguity.check_subscript(node, rest, self.indices))
+        return node
+
+    def is_defined(self, name: str) -> bool:
+        return name in self.defined.parameters or name in self.indices
+
+    def indices_between(self, start: int, stop: int) -> frozenset[str]:
+        """Of the loops that are not within a further bracket. A body comes before its `for`."""
+        found = set()
+        place = start
+        while place < stop - 1:
+            if self.tokens[place].text == "for" and "for" not in self.defined.parameters:
+                found.add(self.tokens[place + 1].text)
+            place = self.closers.get(place, place) + 1
+        return frozenset(found)
+
+    # Moving through the tokens
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    @property
+    def previous(self) -> Token:
+        return self.tokens[self.position - 1]
+
+    @property
+    def gap(self) -> str:
+        """The white space before the next token."""
+        return self.text[self.previous.end : self.next.start]
+
+    def ahead(self, count: int) -> Token:
+        return self.tokens[min(self.position + count, len(self.tokens) - 1)]
+
+    def inside(self, opener: int) -> list[Token]:
+        """The tokens within the bracket that opens at this place; none if no bracket does."""
+        return self.tokens[opener + 1 : self.closers.get(opener, opener)]
+
+    def at_word(self, word: str) -> bool:
+        return self.next.text == word and not self.is_defined(word)
+
+    def advance(self) -> Token:
+        self.position += 1
+        return self.previous
+
+    def take(self, *symbols: str) -> str:
+        """Move past the next token if it is one of these, and return it; else return no text."""
+        return self.advance().text if self.next.text in symbols else ""
+
+    def close(self, opener: str) -> None:
+        if not self.take(_CLOSERS[opener]):
+            raise self.unexpected()
 
     @contextmanager
     def nested(self) -> Iterator[None]:
@@ -174,124 +442,35 @@ class _Parser:
         yield
         self.depth -= 1
 
-    def daggered(self, start: int, node: Node, daggers: bool) -> Node:
-        return self.node("adjoint", start, [node], []) if daggers and self.take("†") else node
-
-    def atom(self) -> Node:
-        token = self.next
-        if token.kind not in ("number", "name", "site", "ket", "levels", "transition"):
-            return self.bracketed()
-        self.advance()
-        if token.kind == "number":
-            return self.number(token)
-        if token.kind == "levels":
-            parts = [_Parser(each, self.taken).whole() for each in token.text[1:-1].split(",")]
-            return Node("levels", token.text, tuple(parts))
-        if token.kind == "transition":
-            levels = token.text[1:-2].replace(" ", "").split("><")
-            parts = [_Parser(level, self.taken).whole() for level in levels]
-            return self.node("transition", token.start, [*parts, self.subscript()], [])
-        if token.kind == "site" and (found := SITE_OPERATOR.fullmatch(token.text)):
-            name, site = found.groups()
-            return Node("site", token.text, (whole_number(int(site)),), (name,))
-        if self.next.text == "(" and (applied := self.applied(token)):
-            return applied
-        is_operator = PAULI_STRING.fullmatch(token.text) and token.text not in {"I", *self.taken}
-        is_ket = token.kind == "ket" or token.text.lower().startswith(("bell", "ghz"))
-        numeric = token.text in self.taken or not (is_operator or is_ket)
-        return Node(token.kind, token.text, numeric=numeric)
-
-    def number(self, token: Token) -> Node:
-        name = name_in_exponent(self.text, token)
-        if name and name in self.taken:
-            raise ambiguity.exponent_or_parameter(token.text, name)
-        return Node("number", token.text, numeric=True)
-
-    def subscript(self) -> Node:
-        with self.nested():
-            if self.next.kind == "name":
-                node = Node("name", self.advance().text, numeric=True)
-            else:
-                node = self.atom()
-        ambiguity.check_subscript(node, self.text[self.previous.end :])
-        return node
-
-    def applied(self, token: Token) -> Node | None:
-        """A name followed by a bracket, unless that is just a product."""
-        name = token.text
-        if name in FUNCTIONS or (name == "Abs" and name not in self.taken):
-            return self.node("call", token.start, [self.bracketed()], [name.lower()])
-        if name in self.taken:
-            return None
-        is_identity = name == "I" and self.ahead(1).text.isdigit() and self.ahead(2).text == ")"
-        if name in _ON_A_SITE or is_identity:
-            return self.node("site", token.start, [self.bracketed()], [name])
-        if name in _ADJOINTS:
-            return self.node("adjoint", token.start, [self.bracketed()], [])
-        if name != "sum":
-            return None
-        self.take("(")
-        body = self.sum()
-        if not self.at_loop():
-            raise self.unexpected("a sum is written sum(Z(k) for k=0..3)")
-        loop = self.looped("loop", token.start, body)
-        self.close("(")
-        return loop._replace(text=f"{loop.text})")
-
-    def bracketed(self) -> Node:
-        opener = self.take(*_CLOSERS)
-        if not opener:
-            raise self.unexpected()
-        if opener == "[" and self.take("]"):  # OpenFermion's identity
-            return Node("site", "[]", (whole_number(0),), ("I",))
-        if opener == "[" and self.next.kind == "number" and self.ahead(1).text in ("^", "]"):
-            raise self.unexpected("fermion operators must be mapped to qubits first")
-        node = self.sum()
-        self.close(opener)
-        return node._replace(bracketed=True)
-
-    def close(self, opener: str) -> None:
-        if not self.take(_CLOSERS[opener]):
-            raise self.unexpected()
-
-    def take(self, *symbols: str) -> str:
-        """Move past the next token if it is one of these, and return it; else return no text."""
-        return self.advance().text if self.next.text in symbols else ""
-
-    def advance(self) -> Token:
-        self.position += 1
-        return self.previous
-
-    def ahead(self, count: int) -> Token:
-        return self.tokens[min(self.position + count, len(self.tokens) - 1)]
-
-    def remark(self, text: str | None) -> None:
-        if text:
-            self.remarks.append(text)
+    # What comes out
 
     def node(self, kind: str, start: int, parts: list[Node], symbols: list[str]) -> Node:
         text = self.text[start : self.next.start].strip().replace("\n", " ")
         numeric = kind not in ("site", "transition") and all(part.numeric for part in parts)
         return Node(kind, text, tuple(parts), tuple(symbols), numeric and "⊗" not in symbols)
 
-    def unexpected(self, hint: str = "") -> InputError:
+    def remark(self, text: str | None) -> None:
+        if text:
+            self.remarks.append(text)
+
+    def unexpected(self, hint: str | None = None) -> InputError:
         token = self.next
         cause = f"{token.text!r} is not allowed at character {token.start + 1}"
         if token.kind == "end":
             cause = "it ends too soon; a bracket or a term is missing"
-        hint = hint or self.hint()
+        hint = hint or hints.hint_at(self.text, token.start)
         if hint:
             cause += f"; {hint}"
         return InputError(f"cannot be read, in {quoted(self.text)}: {cause}.")
 
-    def hint(self) -> str:
-        token = self.next
-        if ";" in self.text:
-            return _HINTS[";"]
-        if "+/-" in self.text:
-            return _HINTS["±"]
-        if token.kind == "hc":
-            return "h.c. is a term of its own, as in adag0*a1 + h.c."
-        if token.kind == "number":
-            return "put + between terms, * between factors, or commas between the items of a list"
-        return _HINTS.get(token.text, "")
+
+def _closers(tokens: list[Token]) -> dict[int, int]:
+    """For the place of each opening bracket, that of the bracket which closes it."""
+    closers = {}
+    unclosed = []
+    for place, token in enumerate(tokens):
+        if token.text in _CLOSERS:
+            unclosed.append(place)
+        elif token.text in _CLOSERS.values() and unclosed:
+            closers[unclosed.pop()] = place
+    return closers

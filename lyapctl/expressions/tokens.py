@@ -2,26 +2,27 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
 from lyapctl import caps
 from lyapctl.errors import InputError
+from lyapctl.expressions.nodes import SITE_OPERATORS
 
 NAME = r"[^\W\d]\w*"
-SITE_OPERATOR = re.compile("(X|Y|Z|I|adag|a|n)_?([0-9]{1,6})")
+SITE_OPERATOR = re.compile(f"(a†|{'|'.join(SITE_OPERATORS)})_?([0-9]{{1,6}})")
 _DIGITS = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?!\.)[0-9]*)?|\.[0-9]+)"
 _KINDS = {  # tried in this order
     "hc": r"[hH]\. ?[cC]\b\.?",
     "range": r"\.\.",
     "number": rf"{_DIGITS}(?:[eE][+-]?[0-9]+)?(?:[ij](?!\w))?",
-    "name": NAME,
+    "name": rf"a†[_0-9]\w*|{NAME}",
     "transition": r"\|[^|<>]{1,40}> ?<[^|<>]{1,40}\|_",  # |2><1|_
     "ket": r"\|[0-9+\-, ]+>",  # |01>
-    "levels": r"\|[\w+\-*/,() ]{1,200}>",  # |N - 1,0>
-    "symbol": r"\*\*|[-+*/^@⊗√†()\[\]{}=]",
+    "levels": r"\|[\w+\-*/%,()\[\] ]{1,200}>",  # |N - 1,0>
+    "symbol": r"\*\*|\^⊗|[-+*/%^@⊗√†()\[\]{}=]",
     "stray": r"\S",
 }
 _TOKEN = re.compile(
@@ -49,7 +50,8 @@ def normalise(text: str) -> str:
         text = re.sub(rf"(?<![\w.])([0-9]+)({_FRACTION})|{_FRACTION}", _fraction, text)
         text = unicodedata.normalize("NFKC", text).translate(_PASTED)
         text = re.sub("π(?![0-9_])", " π ", text.replace("\N{FRACTION SLASH}", "/"))
-    text = text.replace("^†", "†").replace(".dag()", "†").replace("^⊗", "^")
+    text = text.replace("^†", "†").replace("^{†}", "†").replace(".dag()", "†")
+    text = re.sub(r"\^([({]?) ?⊗", r"^⊗\1", text)  # ^{⊗N} is ^⊗{N}
     lines = (" ".join(line.split()) for line in text.split("\n"))
     return "\n".join(line for line in lines if line)
 
@@ -76,7 +78,7 @@ def _fraction(match: re.Match[str]) -> str:
 def names_in(text: str) -> frozenset[str]:
     """Every name that the text might use, even one that a number such as 0.5E1 has swallowed."""
     text = normalise(text)
-    names = set()
+    names: set[str | None] = set()
     for token in _unsplit_tokens(text):
         if token.kind == "name":
             names.add(token.text)
@@ -85,6 +87,40 @@ def names_in(text: str) -> frozenset[str]:
         elif token.kind == "number":
             names.add(name_in_exponent(text, token))
     return frozenset(name for name in names if name)
+
+
+def parameters_in(text: str, parameters: Collection[str]) -> frozenset[str]:
+    """Those that the text might use, also on either side of an underscore, as in h_k or Z_N."""
+    found = set()
+    for name in names_in(text):
+        if name in parameters:
+            found.add(name)
+        elif "_" in name:
+            for piece in subscripted(name, frozenset(parameters) | indices_in(text)):
+                found.add(piece.removesuffix("_"))
+    return frozenset(name for name in found if name in parameters)
+
+
+@lru_cache(maxsize=1024)
+def indices_in(text: str) -> frozenset[str]:
+    """The index of every loop in the text."""
+    return frozenset(re.findall(rf"\bfor\s+({NAME})", normalise(text)))
+
+
+@lru_cache(maxsize=1024)
+def subscripted(name: str, defined: frozenset[str]) -> tuple[str, ...]:
+    """X_kZ_m as X_, k, Z_ and m; or nothing, if the name is not of that form.
+
+    An operator or a defined name may take a subscript, which is a defined name or digits. The last
+    subscript may be missing, since in Z_{k+1} it is not part of the name.
+    """
+    known = [re.escape(each) for each in sorted(defined, key=len, reverse=True) if each in name]
+    heads = "|".join([*known, "a†", *SITE_OPERATORS])
+    subscripts = "|".join([*known, "[0-9]{1,6}", "$"])
+    pair = re.compile(f"((?:{heads})_)({subscripts})")
+    if pair.sub("", name):
+        return ()
+    return tuple(piece for found in pair.findall(name) for piece in found if piece)
 
 
 def name_in_exponent(text: str, number: Token) -> str | None:
@@ -96,11 +132,11 @@ def name_in_exponent(text: str, number: Token) -> str | None:
     return name.group() if name else None
 
 
-def tokens_of(text: str, taken: frozenset[str]) -> list[Token]:
-    """Of normalised text. Names that are `taken` by parameters are left whole."""
+def tokens_of(text: str, defined: frozenset[str]) -> list[Token]:
+    """Of normalised text. The names of parameters and of indices are `defined`, and left whole."""
     tokens: list[Token] = []
     for unsplit in _unsplit_tokens(text):
-        for token in _split(unsplit, taken):
+        for token in _split(unsplit, defined):
             tokens.append(token)
             if len(tokens) > caps.EXPRESSION_TOKENS:
                 raise InputError(f"passes the limit of {caps.EXPRESSION_TOKENS:,} symbols.")
@@ -113,11 +149,20 @@ def _unsplit_tokens(text: str) -> Iterator[Token]:
         yield Token(kind, match[kind], match.start(kind))
 
 
-def _split(token: Token, taken: frozenset[str]) -> Iterator[Token]:
-    """X0X1 is X0 X1."""
-    only_operators = token.kind == "name" and not SITE_OPERATOR.sub("", token.text)
-    if not only_operators or token.text in taken:
+def _split(token: Token, defined: frozenset[str]) -> Iterator[Token]:
+    """X0X1 is X0 X1. Z_k is the `head` Z_, and then k."""
+    if token.kind != "name" or token.text in defined:
         yield token
-        return
-    for match in SITE_OPERATOR.finditer(token.text):
-        yield Token("site", match[0], token.start + match.start())
+    elif not SITE_OPERATOR.sub("", token.text):
+        for match in SITE_OPERATOR.finditer(token.text):
+            yield Token("site", match.group(), token.start + match.start())
+    elif "_" in token.text and subscripted(token.text, defined):
+        start = token.start
+        for place, piece in enumerate(subscripted(token.text, defined)):
+            if place % 2 == 0:
+                yield Token("head", piece, start)
+            else:
+                yield Token("number" if piece.isdigit() else "name", piece, start)
+            start += len(piece)
+    else:
+        yield token

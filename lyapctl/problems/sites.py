@@ -9,9 +9,10 @@ from lyapctl.config.hamiltonians import Operators
 from lyapctl.config.initial import GivenState, as_expression
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import Used, used
-from lyapctl.errors import InputError, plural, under
+from lyapctl.errors import InputError, plural, quoted, under
 from lyapctl.expressions.expansion import tree_of
 from lyapctl.expressions.nodes import walk
+from lyapctl.expressions.reach import Reach, overrun
 from lyapctl.expressions.registers import named_sites, spanned_sites
 from lyapctl.physics.parts import describe
 
@@ -77,16 +78,19 @@ def guesses(settings: Settings, dims: Dims) -> list[str]:
         return []  # a Pauli string says what the sites are
     opening = f"There is no dims, so the system was read as {describe(dims)}"
     named = set().union(*map(named_sites, trees))
+    state = _state_or_size(settings)
+    spans_state = isinstance(state, str) and spanned_sites(tree_of(state, parameters), parameters)
     if not named:
-        state = _state_or_size(settings)
         size = math.prod(dims)
-        if size <= 4 or (
-            isinstance(state, str) and spanned_sites(tree_of(state, parameters), parameters)
-        ):
+        if size <= 4 or spans_state:
             return []
         first = 2 ** (len(dims) // 2)
         two_sites = [first, size // first]
         return [f"{opening}, from {size} rows. For other sites, give dims, as in {two_sites}."]
+    if isinstance(state, str) and not spans_state and len(trees) == len(given):
+        reach = overrun(settings.hamiltonians.texts, parameters, top=len(dims) - 1)
+        if reach:
+            return [f"{opening}, since {_overrun_in_words(reach)}"]
     untouched = sorted(set(range(len(dims))) - named)
     if untouched and len(trees) == len(given):
         sites = f"{plural('site', len(untouched))} {', '.join(map(str, untouched))}"
@@ -95,3 +99,16 @@ def guesses(settings: Settings, dims: Dims) -> list[str]:
     if kinds & {"a", "adag"} and not kinds & {"X", "Y", "Z"}:
         return [f"{opening}. For ladders of more levels, give dims, as in {[3] * len(dims)}."]
     return []
+
+
+def _overrun_in_words(reach: Reach) -> str:
+    index = reach.span.name
+    top = reach.last + reach.step
+    ring = (
+        f" For a ring of {top}, write ({index} + {reach.step}) % {top}." if reach.step > 0 else ""
+    )
+    return (
+        f"{quoted(reach.operator.text)} reaches site {top} at {index} = {reach.last}. A range "
+        f"includes both ends, and sites count from 0.{ring} If {top + 1} sites are meant, "
+        "give dims."
+    )

@@ -9,6 +9,7 @@ L = √(2/T2 − 1/T1) n, so that the coherence of levels 0 and 1 decays as exp(
 """
 
 import math
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,8 +20,10 @@ from lyapctl.config.hamiltonians import Operators
 from lyapctl.config.matrices import GivenMatrix
 from lyapctl.config.model import Noise, Settings
 from lyapctl.config.parameters import Used, used
+from lyapctl.config.remarks import other_operators
 from lyapctl.dynamics.problem import System
 from lyapctl.errors import InputError, dotted, under
+from lyapctl.expressions.expansion import instances
 from lyapctl.expressions.operators import Evaluated, operator
 from lyapctl.expressions.scalars import Parameters
 from lyapctl.physics import operators
@@ -42,6 +45,7 @@ def system_of(settings: Settings, dims: Dims, notes: list[str]) -> System:
     keyed = settings.hamiltonians.operators
     hamiltonians = _stack(keyed, dims, used(settings.parameters, (each for _, each in keyed)))
     notes += hamiltonians.notes
+    notes += _remarks_on_other_operators(settings, dims)
     if not settings.noise:
         return System(hamiltonians.operators, None)
     size = math.prod(dims)
@@ -53,6 +57,23 @@ def system_of(settings: Settings, dims: Dims, notes: list[str]) -> System:
     return System(hamiltonians.operators, noise.operators)
 
 
+def _remarks_on_other_operators(settings: Settings, dims: Dims) -> list[str]:
+    """On the operators that are built elsewhere: a generator, and those on an axis."""
+    remarks = []
+    for other in other_operators(settings):
+        named = used(settings.parameters, [other.text])
+        with suppress(InputError):  # it is refused where it is built
+            for text in _written_out(other.text, settings.parameters):
+                found = _evaluated(text, dims, named, hermitian=other.hermitian)
+                remarks += [f"{dotted(other.key)}: {remark}" for remark in found.remarks]
+    return list(dict.fromkeys(remarks))
+
+
+def _written_out(text: str, parameters: Parameters) -> list[str]:
+    several = instances(text, parameters)
+    return [text] if several is None else [instance.text for instance in several]
+
+
 @lru_cache(maxsize=8)
 def _stack(keyed: Operators, dims: Dims, parameters: Used) -> _Built:
     matrices = []
@@ -60,7 +81,9 @@ def _stack(keyed: Operators, dims: Dims, parameters: Used) -> _Built:
     entries = 0
     for key, given in keyed:
         with under(*key):
-            matrix, remarks = _hermitian(given, dims, used(dict(parameters), [given]))
+            matrix, remarks = _evaluated(
+                given, dims, used(dict(parameters), [given]), hermitian=True
+            )
             matrices.append(matrix)
             notes += [f"{dotted(key)}: {remark}" for remark in remarks]
             entries += matrix.size
@@ -72,8 +95,10 @@ def _stack(keyed: Operators, dims: Dims, parameters: Used) -> _Built:
 
 
 @lru_cache(maxsize=64)
-def _hermitian(given: str | GivenMatrix, dims: Dims, parameters: Used) -> Evaluated:
-    return build_operator(given, dims, dict(parameters))
+def _evaluated(
+    given: str | GivenMatrix, dims: Dims, parameters: Used, hermitian: bool
+) -> Evaluated:
+    return build_operator(given, dims, dict(parameters), hermitian)
 
 
 @lru_cache(maxsize=8)
