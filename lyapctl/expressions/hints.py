@@ -45,10 +45,10 @@ _SIGNS = (  # the first that fits is used
     _Sign("", r"\.npy\b", "give a file as {file: h.npy}"),
     _Sign("", r"\.(?:H|T|conj|conjugate|dag|dagger|adjoint)\b", "write an adjoint as (...)†"),
     _Sign(r"\.\.", r"\.", LOOP),
-    _Sign(r"\bfor\b.*", rf", ?(?:for )?{NAME} ?(?:=|in\b)", _OWN_FOR),
+    _Sign(rf"\bfor\b{_NESTED}", rf", ?(?:for )?{NAME} ?(?:=|in\b)", _OWN_FOR),
     _Sign(rf"^{NAME} ?", r"=.*\.\.", _OWN_FOR),  # YAML has cut a list at the comma
     _Sign(
-        r"\.\..*",
+        r"\.\.[^()]*",
         r"[,:]|\.\.",
         "a range has two ends and no step; for every second site write Z(2*k)",
     ),

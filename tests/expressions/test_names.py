@@ -155,6 +155,8 @@ def test_a_doubtful_spelling_keeps_its_reading_with_a_note(text, parameters, sam
         ("np.pi*Z0", "no module"),
         (r"\frac{1}{2} Z_0", "LaTeX"),
         ("kron(X, Z)", "⊗"),
+        ("sum(Z(k) for k=0..2) + kron(X, Z)", "⊗"),
+        ("sum(Z(k) for k=0..4..2)", "no step"),
         ("Z(0,1)", "one site"),
         ("Z(mod(4, N))", "remainder with %"),
         ("5% J*Z0", "share"),
