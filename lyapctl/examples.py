@@ -17,6 +17,7 @@ _GROUPS = {
         "twisting",
         "waveguide",
         "cross*",
+        "two_cavities",
         "nmr",
         "transmons*",
     ),

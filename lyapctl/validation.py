@@ -6,12 +6,14 @@ import numpy as np
 
 from lyapctl.config.loader import Config, as_stored, settings_of
 from lyapctl.config.model import Settings
+from lyapctl.design.refinement import Refinement
 from lyapctl.dynamics.problem import Feedback
 from lyapctl.errors import plural
 from lyapctl.physics.parts import describe
 from lyapctl.physics.seeds import folded
 from lyapctl.physics.terms import ket_terms, operator_terms
 from lyapctl.problems.experiment import Experiment
+from lyapctl.problems.resolutions import ConfigModels
 from lyapctl.problems.system import jump_operators
 from lyapctl.report.summary import aligned, measure_in_words
 from lyapctl.runs import notes
@@ -98,11 +100,36 @@ def _plan(experiment: Experiment) -> list[tuple[str, str]]:
     if isinstance(drive, Feedback):
         how = f"feedback at {'a chosen' if drive.tuned else 'the given'} gain"
     if refinement:
-        how = how if refinement.start is None else "the given pulse"
-        how += f", refined in up to {refinement.attempts} {plural('attempt', refinement.attempts)}"
+        how = _search(refinement, how)
     lines = [("time", f"0 to {drive.horizon[0]:.6g}{slots}"), ("fields", how)]
     if experiment.ensemble:
         lines.append(
             ("ensemble", f"{len(experiment.ensemble.members)} members, judged by their mixture")
         )
+    if refinement:
+        lines.append(("finer models", _finer_models(experiment)))
     return lines
+
+
+def _search(refinement: Refinement, feedback: str) -> str:
+    shaping = refinement.shaping
+    attempts = f"up to {refinement.attempts} {plural('attempt', refinement.attempts)}"
+    if shaping.shape == "steps":
+        origin = feedback if refinement.start is None else "the given pulse"
+        return f"{origin}, refined in {attempts}"
+    knots = "the fewest knots that converge"
+    if None not in shaping.knots:
+        knots = f"{', '.join(map(str, dict.fromkeys(shaping.knots)))} knots"
+    origin = "" if refinement.start is None else ", from the given pulse"
+    return f"{shaping.shape}, with {knots}{origin}, refined in {attempts} at each size"
+
+
+def _finer_models(experiment: Experiment) -> str:
+    """Those on which a designed pulse will be replayed."""
+    assert experiment.refinement is not None
+    models = ConfigModels.of(experiment)
+    labels = [model.label for model in models.finer(0)]
+    shaping = experiment.refinement.shaping
+    if shaping.low_pass or not (shaping.shape == "steps" or shaping.slot_is_given):
+        labels.append("shorter slots")
+    return "; ".join(labels) or "none"

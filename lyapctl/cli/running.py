@@ -198,7 +198,6 @@ def _print_run(result: "StoredRun", as_json: bool) -> None:
     from lyapctl.report.summary import run_object, run_text
 
     if as_json:
-        output = str(result.output) if result.output else None
-        print(json.dumps(run_object(result) | {"output": output}))
+        print(json.dumps(run_object(result)))
     else:
         print(run_text(result))

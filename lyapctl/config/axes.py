@@ -1,13 +1,12 @@
-"""The `sweep` and `ensemble` keys, whose axes give other keys several values."""
+"""Axes, which give other keys several values, and the `sweep` key."""
 
 import contextlib
-import itertools
 import math
 import re
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from lyapctl import caps
 from lyapctl.config import fields
@@ -44,6 +43,11 @@ def read_axes(given: Any, info: ValidationInfo) -> dict[str, Range | list[Any]]:
         with under(key):
             if fields.read_name(key).split(".")[0] in ("sweep", "name", "description"):
                 raise InputError("cannot be swept.")
+            if isinstance(values, dict) and values.keys() & {"uniform", "normal"}:
+                raise InputError(
+                    "is a continuous spread, which only an ensemble takes. A sweep takes a list of "
+                    "values, or {start: ..., stop: ..., count: ...}."
+                )
             if isinstance(values, dict):
                 axes[key] = Range.read(values, info)
             elif isinstance(values, list | np.ndarray) and len(values):
@@ -61,9 +65,9 @@ def _check_punctuation(values: Any) -> None:
     texts = [value for value in values if isinstance(value, str)]
     for text in texts:
         fields.refuse_missing_commas(text)
-    ends = len(values) == len(texts) == 1 and re.fullmatch(
-        rf"({fields.PLAIN}) ?[-–] ?({fields.PLAIN})", texts[0]
-    )
+    if len(values) != 1 or not texts:
+        return
+    ends = re.fullmatch(rf"({fields.PLAIN}) ?[-–] ?({fields.PLAIN})", texts[0])
     if ends and number(ends[1], {}).real < number(ends[2], {}).real:
         raise InputError(
             f"has {quoted(texts[0])}, which would be one value, the difference. For a range, write "
@@ -89,31 +93,27 @@ def _typed(value: Any, key: str) -> Any:
     return value
 
 
-def _write_axes(axes: dict[str, Any]) -> dict[str, Any]:
+def write_axes(axes: dict[str, Any]) -> dict[str, Any]:
     return {key: fields.written(values) for key, values in axes.items()}
 
 
-def _schema() -> dict[str, Any]:
-    axis = {"anyOf": [{"type": "array"}, Range.model_json_schema()]}
-    return {"type": "object", "additionalProperties": axis}
+def axes_schema(*other_forms: type[Section]) -> dict[str, Any]:
+    forms = [{"type": "array"}, Range.model_json_schema()]
+    forms += [form.model_json_schema() for form in other_forms]
+    return {"type": "object", "additionalProperties": {"anyOf": forms}}
+
+
+def values_of(axis: Range | list[Any]) -> list[Any]:
+    return axis.values() if isinstance(axis, Range) else axis
 
 
 class Axes(Section):
-    over: Annotated[dict[str, Any], *custom(read_axes, _schema, _write_axes)] = Field(
+    over: Annotated[dict[str, Any], *custom(read_axes, axes_schema, write_axes)] = Field(
         default_factory=dict
     )
 
-    @property
-    def combinations(self) -> int:
-        return math.prod(
-            each.count if isinstance(each, Range) else len(each) for each in self.over.values()
-        )
-
     def axes(self) -> dict[str, list[Any]]:
-        return {
-            key: each.values() if isinstance(each, Range) else each
-            for key, each in self.over.items()
-        }
+        return {key: values_of(axis) for key, axis in self.over.items()}
 
 
 class Sweep(Axes):
@@ -128,50 +128,18 @@ class Sweep(Axes):
 
     @property
     def points(self) -> int:
-        return self.combinations * self.repeats
-
-
-_SPREAD = ("parameters", "hamiltonians", "noise", "initial_state")
-
-
-class EnsembleAxes(Axes):
-    weights: (
-        Annotated[
-            tuple[float, ...],
-            *custom(fields.list_of(fields.read_positive), fields.array_schema(NUMBER_SCHEMA)),
-        ]
-        | None
-    ) = None
-    _members: tuple[Any, ...] = PrivateAttr(())  # their settings, which the loader fills in
-
-    @model_validator(mode="after")
-    def _sound(self) -> Self:
-        if not self.over:
-            raise InputError("needs an axis, as in {over: {parameters.s: [0.9, 1, 1.1]}}.")
-        for key in self.over:
-            if not re.match(rf"({'|'.join(_SPREAD)})\b", key.strip()):
-                raise InputError(
-                    "cannot differ between members, which share one pulse and one measure. "
-                    f"They may differ in {', '.join(_SPREAD)}.",
-                    ("over", key),
-                )
-        if (count := self.combinations) > caps.MEMBERS:
-            raise InputError(f"has {count:,} members; the limit is {caps.MEMBERS:,}.")
-        if self.weights is not None and len(self.weights) != count:
-            raise InputError(f"has {len(self.weights)} numbers for {count} members.", ("weights",))
-        return self
-
-    def values(self) -> list[dict[str, Any]]:
-        """Of each member, with the last axis fastest."""
-        axes = self.axes()
-        return [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
-
-    @property
-    def members(self) -> tuple[Any, ...]:
-        return self._members
+        axes = self.over.values()
+        lengths = (axis.count if isinstance(axis, Range) else len(axis) for axis in axes)
+        return math.prod(lengths) * self.repeats
 
 
 def label_of(value: Any, index: int) -> str:
-    text = value if isinstance(value, str) else dump_yaml([value], inline=True).strip()[1:-1]
-    text = text[1:-1].removeprefix("kind: ") if isinstance(value, dict) else text
-    return text if len(text) <= _LONGEST_LABEL and not text.startswith("csv:") else f"#{index}"
+    """An axis's value in words, or its position if it is too long for that."""
+    text = value
+    if not isinstance(value, str):
+        text = dump_yaml([value], inline=True).strip()[1:-1]  # without the list's brackets
+    if isinstance(value, dict):
+        text = text[1:-1].removeprefix("kind: ")
+    if len(text) > _LONGEST_LABEL or text.startswith("csv:"):
+        return f"#{index}"
+    return str(text)

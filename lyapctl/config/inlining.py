@@ -1,5 +1,6 @@
 """Brings what a config only refers to, such as files and QuTiP objects, into the config itself."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from lyapctl.errors import InputError, Key
 from lyapctl.expressions.operators import CONSTANT_ONLY
 from lyapctl.physics.operators import DENSE_UP_TO
 from lyapctl.storage.files import read_npy
+from lyapctl.storage.knots import knots_of
 from lyapctl.storage.pulse_files import read_pulse
-from lyapctl.storage.pulses import PulseFile
 from lyapctl.storage.results import load_result
 from lyapctl.storage.runs import StoredRun
 
@@ -84,7 +85,7 @@ def _from_text(text: str, folder: Path, key: Key) -> Any:
     named = ".".join(part for part in key if isinstance(part, str))
     try:
         if named.removeprefix("sweep.over.") in ("pulse", "refine.start") and not is_none(text):
-            return {"csv": _pulse_in(folder / Path(text).expanduser()).as_csv()}
+            return _pulse_in(folder / Path(text).expanduser(), with_knots=named.endswith("start"))
         if named.split(".")[-1] == "file" and text.lower().endswith(".npy"):
             return read_npy(folder / Path(text).expanduser())
     except (InputError, RuntimeError) as error:  # the second is for a ~user who does not exist
@@ -92,10 +93,15 @@ def _from_text(text: str, folder: Path, key: Key) -> Any:
     return text
 
 
-def _pulse_in(path: Path) -> PulseFile:
+def _pulse_in(path: Path, with_knots: bool) -> dict[str, Any]:
     if path.suffix.lower() not in (".h5", ".hdf5"):
-        return read_pulse(path)
+        return {"csv": read_pulse(path).as_csv()}
     result = load_result(path)
     if not isinstance(result, StoredRun) or result.pulse is None or result.status == "failed":
         raise InputError(f"{path}: this is not a run with slots. `lyapctl export` makes a pulse.")
-    return result.pulse
+    inlined: dict[str, Any] = {"csv": result.pulse.as_csv()}
+    knots = knots_of(result)
+    if with_knots and knots is not None:
+        counts = Counter(result.control_names[control] for control in knots.control)
+        inlined |= {"shape": knots.shape, "knots": dict(counts)}
+    return inlined

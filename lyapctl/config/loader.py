@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -138,9 +138,10 @@ def _checked(tree: dict[str, Any]) -> Settings:
     settings = Settings.checked(tree, parameters).with_defaults()
     if settings.sweep:
         _check_lists_stay_lists(settings.sweep.over, parameters, "sweep")
-    if ensemble := settings.ensemble:
+    ensemble = settings.ensemble
+    if ensemble:
         _check_lists_stay_lists(ensemble.over, parameters, "ensemble")
-        ensemble._members = tuple(_member(tree, values) for values in ensemble.values())
+        ensemble._settings_at = partial(_member, tree)
     return settings
 
 

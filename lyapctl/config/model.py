@@ -7,7 +7,8 @@ from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 
 from lyapctl import caps
 from lyapctl.config import fields
-from lyapctl.config.axes import EnsembleAxes, Sweep
+from lyapctl.config.axes import Sweep
+from lyapctl.config.ensembles import EnsembleAxes
 from lyapctl.config.fields import (
     NUMBER_SCHEMA,
     Count,
@@ -16,9 +17,9 @@ from lyapctl.config.fields import (
     NonNegative,
     OrNone,
     Positive,
-    RealPerControl,
     Section,
     Site,
+    Sites,
     Text,
     array_schema,
     choice,
@@ -30,7 +31,7 @@ from lyapctl.config.matrices import (
     Operator,
 )
 from lyapctl.config.measures import MeasureChoice
-from lyapctl.config.refining import GivenPulse, RefineChoice
+from lyapctl.config.refining import BY_NAME_SCHEMA, GivenPulse, RefineChoice, read_by_name
 from lyapctl.errors import InputError, quoted
 
 
@@ -86,6 +87,16 @@ def _read_bias(given: Any, info: ValidationInfo) -> Any:
     return "none" if fields.is_none(given) else "auto"
 
 
+def _read_amplitudes(given: Any, info: ValidationInfo) -> Any:
+    if isinstance(given, dict):
+        return read_by_name(given, info, fields.read_any_real)
+    return fields.one_or_more(fields.read_any_real)(given, info)
+
+
+_Amplitudes = Annotated[
+    float | tuple[float, ...] | dict[str, float],
+    *custom(_read_amplitudes, {"anyOf": [*fields.NUMBER_OR_LIST["anyOf"], BY_NAME_SCHEMA]}),
+]
 _PARAMETERS = custom(
     lambda given, info: dict(fields.parameters_of(info)),
     {"type": "object", "additionalProperties": fields.NUMBER_OR_LIST},
@@ -107,6 +118,7 @@ class Settings(Section):
     name: Name = "experiment"
     description: Text | None = None
     dims: Annotated[tuple[int, ...], *_DIMS] | None = None
+    truncated: Sites | None = None
     parameters: Annotated[dict[str, Any], *_PARAMETERS] = Field(default_factory=dict)
     hamiltonians: Hamiltonians
     measure: MeasureChoice
@@ -122,8 +134,8 @@ class Settings(Section):
     max_gap: Positive = 1e-6
     stop_early: Flag = False
     solver: SolverOptions = Field(default_factory=SolverOptions)
-    max_amplitude: Annotated[RealPerControl | None, OrNone] = None
-    min_amplitude: Annotated[RealPerControl | None, OrNone] = None
+    max_amplitude: Annotated[_Amplitudes | None, OrNone] = None
+    min_amplitude: Annotated[_Amplitudes | None, OrNone] = None
     max_modulus: Annotated[tuple[Modulus, ...] | None, OrNone] = None
     slot: Annotated[Positive | None, OrNone] = None
     refine: RefineChoice = None
@@ -150,7 +162,9 @@ class Settings(Section):
 
     def with_defaults(self) -> Self:
         """The defaults that hang on other keys. A bias that follows the gain is left open."""
-        changes = {"gain": "auto"} if self.gain is None and not self.pulse else {}
+        changes = {}
+        if self.gain is None and not self.pulse:
+            changes["gain"] = "auto"
         gains = self.sweep.over.get("gain") if self.sweep else None
         swept = isinstance(gains, list) and "auto" in map(fields.keyword, gains)
         if self.bias is None and (self.pulse or not (self.tuned or swept)):

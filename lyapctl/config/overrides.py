@@ -6,8 +6,9 @@ from contextlib import suppress
 from typing import Any
 
 from lyapctl.config import trees
-from lyapctl.config.axes import Axes, EnsembleAxes, Sweep
+from lyapctl.config.axes import Axes, Sweep
 from lyapctl.config.document import parse_yaml
+from lyapctl.config.ensembles import EnsembleAxes
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import read_parameters
 from lyapctl.config.trees import Path

@@ -5,5 +5,6 @@ The optimiser's variables reach the figure through a chain, whose links each hav
     variables → knots → commands → fields on slots → final state → figure
 
 `variables` makes the first step, `waveform` the next two and `objective` the last two. `grape`
-climbs from one start, and `attempts` from several.
+climbs from one start, and `attempts` from several. `search` is the way in: it calls `simplest` or
+`shortest`, which work in `rounds`, and those are checked by `finer` and `mending`.
 """

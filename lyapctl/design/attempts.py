@@ -1,122 +1,142 @@
-"""Multi-start GRAPE: climbs from one start after another, until one converges."""
+"""Multi-start GRAPE: climbs from each of some starts, on several cores."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from lyapctl.arrays import Reals
 from lyapctl.cores import one_blas_thread
-from lyapctl.design.grape import Grape, ProgressCallback, fitted
+from lyapctl.design.grape import Climb, Grape, ProgressCallback, fitted
 from lyapctl.design.in_order import InOrder
-from lyapctl.design.objective import Evaluation, Objective
+from lyapctl.design.objective import Evaluation, Objective, Task
 from lyapctl.design.refinement import Attempt, Refinement, best_of
-from lyapctl.design.starts import FeedbackStarts, Start
-from lyapctl.design.stopping import CRAWLING
+from lyapctl.design.starts import Start
+from lyapctl.design.stopping import CRAWLING, StoppingRule
 from lyapctl.design.variables import Variables
 from lyapctl.design.waveform import Waveform
-from lyapctl.dynamics.problem import Playback, Problem
+from lyapctl.dynamics.problem import Goal
 from lyapctl.dynamics.watch import Watch
 from lyapctl.progress import Report
 
+# A start is made only when its turn comes, since feedback takes time. It is None if that fails.
+StartMaker = Callable[[Waveform], Start | None]
+# A share of the ceiling. From this near, closing the gap changes a pulse very little.
+_NEARLY_THERE = 0.02
 
-class Designer:
-    """Designs pulses for a problem of one point."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        refinement: Refinement,
-        starts: FeedbackStarts,
-        watch: Watch,
-        threads: int,
-    ) -> None:
-        self.problem = problem
-        self.refinement = refinement
-        self.starts = starts
-        self.watch = watch
+class Climber:
+    def __init__(self, goal: Goal, refinement: Refinement, watch: Watch, threads: int) -> None:
+        self._goal = goal
+        self._refinement = refinement
+        self._watch = watch
         self._threads = threads
+        self._next_number = 0
         self._best_rank: tuple[bool, float] | None = None  # of the watch's best pulse
         self._lock = threading.Lock()
 
-    def attempts(self, edges: Reals, first: int = 0) -> list[Attempt]:
-        """Numbered from `first`, up to one that converges. If none does, the best climbs on."""
-        refinement = self.refinement
-        jobs = InOrder[Attempt](refinement.attempts, lambda attempt: attempt.climb.converged)
-        finished: dict[int, Attempt] = {}
-        resumable: dict[int, Grape] = {}  # only the best so far, since each holds a trajectory
+    def climb_all(
+        self, task: Task, starts: Sequence[StartMaker], rule: StoppingRule
+    ) -> list[Attempt]:
+        return self._climb(task, starts, rule, lambda attempt: False)[0]
 
-        def attempt(index: int) -> Attempt | None:
-            number = first + index
-            start = None if self.watch.cancelled else self._start(number, edges)
-            if start is None:
-                return None
-            grape = self._grape(start)
-            progress = self._progress(number, edges, lambda: jobs.is_wanted(index))
-            climb = grape.climb(refinement.stopping, progress)
-            with self._lock:
-                finished[number] = Attempt(number, climb, start.feedback, start.kicked)
-                if best_of([finished[each] for each in sorted(finished)]).number == number:
-                    resumable.clear()
-                    resumable[number] = grape
-            return finished[number]
-
-        self.watch.activity = self.watch.activity or Report("Finding a start")
-        tried = jobs.run(attempt, self._threads)
-        if not tried or self.watch.cancelled or not refinement.stopping.least_progress:
+    def climb_until_converged(
+        self, task: Task, starts: Sequence[StartMaker], rule: StoppingRule
+    ) -> list[Attempt]:
+        """If none converges, the best goes on under a more patient rule."""
+        tried, grape = self._climb(task, starts, rule, lambda attempt: attempt.climb.converged)
+        if grape is None or self._watch.cancelled or not rule.least_progress:
             return tried
         best = best_of(tried)
         if best.climb.converged:
             return tried
-        patient = replace(refinement.stopping, least_progress=CRAWLING)
+        progress = self._progress(task, "the best attempt")
         with one_blas_thread():
-            climb = resumable[best.number].climb(patient, self._progress(best.number, edges))
+            climb = self._finished(grape, task, replace(rule, least_progress=CRAWLING), progress)
         return [best._replace(climb=climb) if each is best else each for each in tried]
 
-    def continued(self, attempt: Attempt, pulse: Playback) -> Attempt:
-        """The attempt, climbing on from another pulse."""
-        progress = self._progress(attempt.number, pulse.edges)
+    def climb_once(self, task: Task, start: Start, rule: StoppingRule) -> Climb:
         with one_blas_thread():
-            climb = self._grape(Start(pulse)).climb(self.refinement.stopping, progress)
-        return attempt._replace(climb=climb)
+            return self._finished(self._grape(task, start), task, rule, self._progress(task))
 
-    def _start(self, number: int, edges: Reals) -> Start | None:
-        given = self.refinement.start
-        if number == 0 and given is not None:
-            return Start(Playback(edges, given.amplitudes))
-        return self.starts.start(number, edges, self.watch)
+    def _climb(
+        self,
+        task: Task,
+        starts: Sequence[StartMaker],
+        rule: StoppingRule,
+        is_last: Callable[[Attempt], bool],
+    ) -> tuple[list[Attempt], Grape | None]:
+        """The attempts, and the optimiser of the best. Each holds a trajectory, so one is kept."""
+        jobs = InOrder[Attempt](len(starts), is_last)
+        first_number = self._next_number
+        self._next_number += len(starts)
+        finished: dict[int, Attempt] = {}
+        best_grape = None
 
-    def _grape(self, start: Start) -> Grape:
-        fields = start.pulse.amplitudes
-        waveform = Waveform(self.refinement.shaping, start.pulse.edges)
-        variables = Variables(waveform, self.problem, fields)
-        # A given pulse is wanted as it is, so the filter is undone. Feedback is only a guess.
-        point = variables.near(fields) if start.feedback else fitted(variables, fields)
-        objective = Objective(self.problem, variables, self.refinement.costs)
-        return Grape(objective, point, self.refinement.max_iterations)
+        def attempt(index: int) -> Attempt | None:
+            nonlocal best_grape
+            start = None if self._watch.cancelled else starts[index](task.waveform)
+            if start is None:
+                return None
+            grape = self._grape(task, start)
+            label = f"attempt {index + 1} of {len(starts)}" if len(starts) > 1 else None
+            progress = self._progress(task, label, lambda: jobs.is_wanted(index))
+            climb = self._finished(grape, task, rule, progress)
+            with self._lock:
+                finished[index] = Attempt(first_number + index, climb, start.feedback, start.kicked)
+                if best_of([finished[each] for each in sorted(finished)]) is finished[index]:
+                    best_grape = grape
+            return finished[index]
+
+        self._watch.activity = self._watch.activity or Report("Finding a start")
+        return jobs.run(attempt, self._threads), best_grape
+
+    def _grape(self, task: Task, start: Start) -> Grape:
+        pulse = start.on(task.waveform.edges).pulse.amplitudes
+        variables = Variables(task.waveform, task.problem, pulse)
+        point = fitted(variables, pulse) if start.is_field else variables.near(pulse)
+        return Grape(Objective(task, variables), point, self._refinement.max_iterations)
+
+    def _finished(
+        self, grape: Grape, task: Task, rule: StoppingRule, progress: ProgressCallback
+    ) -> Climb:
+        """The climb. Guiding costs hold it a little short, so it closes the gap without them."""
+        if not task.guides:
+            return grape.climb(rule, progress)
+        guided = grape.climb(replace(rule, counts_costs=True), progress)
+        goal = task.problem.goal
+        is_near = goal.target[0] - guided.value <= _NEARLY_THERE * goal.measure.ceiling
+        if guided.converged or not is_near or self._watch.cancelled:
+            return guided
+        unguided = self._grape(replace(task, guides=()), Start.from_design(guided.design))
+        closed = unguided.climb(rule, progress)
+        return closed.after(guided) if closed.converged else guided
 
     def _progress(
-        self, number: int, edges: Reals, is_wanted: Callable[[], bool] = lambda: True
+        self, task: Task, label: str | None = None, is_wanted: Callable[[], bool] = lambda: True
     ) -> ProgressCallback:
-        attempts = self.refinement.attempts
+        waveform = task.waveform
         activity = "Refining"
-        if self.refinement.shortest:
-            activity += f" at duration {edges[-1]:.5g}"
-        if attempts > 1:
-            activity += f", attempt {number % attempts + 1} of {attempts}"
+        if self._refinement.shortest:
+            activity += f" at duration {waveform.edges[-1]:.5g}"
+        if label:
+            activity += f", {label}"
+        if waveform.has_knots:
+            activity += f", with {waveform.size} {'knot' if waveform.size == 1 else 'knots'}"
+        elif waveform.shaping.shape != "steps":
+            activity += f", with {waveform.size} free slots"
 
         def progress(iterations: int, best: Evaluation) -> bool:
-            self._offer(best, edges)
-            self.watch.activity = Report(activity, iterations, value=best.value)
-            return is_wanted() and not self.watch.cancelled
+            self._offer(best)
+            self._watch.activity = Report(activity, iterations, value=best.value)
+            return is_wanted() and not self._watch.cancelled
 
         return progress
 
-    def _offer(self, found: Evaluation, edges: Reals) -> None:
+    def _offer(self, found: Evaluation) -> None:
         """Keep the best pulse of all in the watch, for whoever must save it in a hurry."""
-        converged = bool(self.problem.goal.is_reached(found.value)[0])
-        score = -float(edges[-1]) if converged and self.refinement.shortest else found.merit
-        rank = converged, score
+        pulse = found.design.pulse
+        converged = bool(self._goal.is_reached(found.value)[0])
+        score = -float(pulse.edges[-1]) if converged and self._refinement.shortest else found.merit
         with self._lock:
-            if self._best_rank is None or rank > self._best_rank:
-                self._best_rank = rank
-                self.watch.best_pulse = Playback(edges, found.fields)
+            if self._best_rank is None or (converged, score) > self._best_rank:
+                self._best_rank = converged, score
+                self._watch.best_pulse = pulse

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.arrays import Reals
+from lyapctl.dynamics.problem import Problem
 
 
 class Charge(NamedTuple):
@@ -43,6 +44,25 @@ class Roughness(FieldCost):
 
 
 @dataclass(frozen=True, eq=False)
+class Swing(FieldCost):
+    """Each field's total variation, in units of its scale, averaged over the fields.
+
+    A jump counts as √(jump² + ε²) − ε, which has a gradient at zero.
+    """
+
+    scales: Reals  # for each control
+    rounding: float  # ε
+
+    def of(self, fields: Reals, durations: Reals) -> Charge:
+        jumps = np.diff(fields, axis=0) / self.scales
+        sizes = np.sqrt(jumps**2 + self.rounding**2)
+        slopes = jumps / np.where(sizes > 0, sizes, 1) / self.scales
+        gradient = -np.diff(slopes, axis=0, prepend=0, append=0)
+        controls = fields.shape[1]
+        return Charge(float((sizes - self.rounding).sum()) / controls, gradient / controls)
+
+
+@dataclass(frozen=True, eq=False)
 class RunningCost:
     """The time-averaged population of some basis states, such as those that count as leakage.
 
@@ -53,4 +73,14 @@ class RunningCost:
     counted: Reals  # 1 for each basis state that counts, and 0 for the others
 
 
-Cost = FieldCost | RunningCost
+@dataclass(frozen=True, eq=False)
+class FinerGap:
+    """The gap that the same pulse leaves on a finer model, and any running costs there."""
+
+    weight: float
+    problem: Problem
+    parts: int  # that each slot is cut into
+    running_costs: tuple[RunningCost, ...] = ()
+
+
+Cost = FieldCost | RunningCost | FinerGap

@@ -14,6 +14,7 @@ from lyapctl.arrays import Reals
 from lyapctl.design.objective import Evaluation, Objective
 from lyapctl.design.stopping import CRAWLING, StoppingRule
 from lyapctl.design.variables import Variables
+from lyapctl.design.waveform import Design
 from lyapctl.dynamics.problem import Playback
 
 # The softness in each stage, as a share of the usual rounding of a kink. Going straight to the
@@ -34,12 +35,20 @@ ProgressCallback = Callable[[int, Evaluation], bool]
 class Climb(NamedTuple):
     """The best pulse that one climb met."""
 
-    pulse: Playback
+    design: Design
     value: float  # E
     merit: float  # J
     converged: bool
     exhausted: bool  # whether the limit on iterations is what ended it
     history: list[float]  # E at the start, and after each iteration
+
+    @property
+    def pulse(self) -> Playback:
+        return self.design.pulse
+
+    def after(self, earlier: "Climb") -> "Climb":
+        """With the history of the climb that it went on from."""
+        return self._replace(history=earlier.history + self.history[1:])
 
 
 class Grape:
@@ -63,7 +72,7 @@ class Grape:
         # A line search can give up at a kink, or on stale curvature, well short of a maximum. So
         # restart from the best point, for as long as that gains anything.
         gained = np.inf
-        while not self._converged and gained > max(rule.least_progress, CRAWLING) * self._gap:
+        while not self._converged and gained > max(rule.least_progress, CRAWLING) * self._gap(rule):
             merit_before = self._best.merit
             self._point = self._best.point
             for softness in _GRADUAL_STAGES if has_kinks else _EXACT_STAGE:
@@ -71,7 +80,7 @@ class Grape:
             gained = self._best.merit - merit_before
 
         return Climb(
-            pulse=Playback(self._objective.variables.waveform.edges, self._best.fields),
+            design=self._best.design,
             value=self._best.value,
             merit=self._best.merit,
             converged=self._converged,
@@ -83,9 +92,8 @@ class Grape:
     def _iterations(self) -> int:
         return len(self._history) - 1
 
-    @property
-    def _gap(self) -> float:
-        return self._target - self._best.value
+    def _gap(self, rule: StoppingRule) -> float:
+        return self._target - (self._best.merit if rule.counts_costs else self._best.value)
 
     @property
     def _converged(self) -> bool:
@@ -96,7 +104,7 @@ class Grape:
         variables = self._objective.variables
         remaining = self._max_iterations - self._iterations
         nothing_is_free = (variables.lower == variables.upper).all()
-        if remaining <= 0 or self._cancelled or rule.is_enough(self._gap) or nothing_is_free:
+        if remaining <= 0 or self._cancelled or rule.is_enough(self._gap(rule)) or nothing_is_free:
             return
         self._objective.soften(softness)
         scale = self._objective.goal.measure.unit
@@ -114,7 +122,8 @@ class Grape:
             self._history.append(latest.value)
             losses.append(intermediate_result.fun * scale)
             self._cancelled = not progress(self._iterations, self._best)
-            if self._cancelled or rule.is_enough(self._gap) or rule.is_too_slow(losses, self._gap):
+            gap = self._gap(rule)
+            if self._cancelled or rule.is_enough(gap) or rule.is_too_slow(losses, gap):
                 raise StopIteration
 
         self._point = _minimise(loss, self._point, variables, remaining, after_iteration)

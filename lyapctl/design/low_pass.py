@@ -39,6 +39,10 @@ class LowPass:
         """The least time for which the commands are zero, at both ends together."""
         return 2 * _SILENT_END * self.sigma
 
+    def amplitude_passed(self, frequencies: Reals) -> Reals:
+        """The share, at frequencies in cycles per unit time."""
+        return np.asarray(2 ** (-((frequencies / self.bandwidth) ** 2) / 2))
+
     def slots_wanted(self, horizon: float) -> float:
         """Enough to follow the filter's output."""
         return _SLOTS_PER_CYCLE * horizon * self.bandwidth

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.arrays import Reals
+from lyapctl.design.waveform import Design
 from lyapctl.dynamics.problem import Feedback, Playback, Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
@@ -21,8 +22,22 @@ _GENTLE_TURN = 0.5
 
 class Start(NamedTuple):
     pulse: Playback
+    # If so, the pulse is wanted as it is, so a filter must be undone. Else it is taken as commands.
+    is_field: bool = False
     feedback: Feedback | None = None  # that played it
     kicked: bool = False
+
+    @classmethod
+    def from_design(cls, design: Design) -> "Start":
+        return cls(Playback(design.pulse.edges, design.commands))
+
+    def on(self, edges: Reals) -> "Start":
+        """Stretched to other slots, each of which takes the value at its middle."""
+        own = self.pulse.edges
+        middles = (edges[:-1] + edges[1:]) / 2 * (own[-1] / edges[-1])
+        return self._replace(
+            pulse=Playback(edges, self.pulse.amplitudes[own.searchsorted(middles) - 1])
+        )
 
 
 @dataclass(frozen=True)
@@ -44,7 +59,7 @@ class FeedbackStarts:
         if solution.amplitudes is None or np.isnan(solution.entanglement[0, -1]):
             return None
         kicked = bool(solution.totals.kicked[0])
-        return Start(Playback(edges, solution.amplitudes[0]), feedback, kicked)
+        return Start(Playback(edges, solution.amplitudes[0]), feedback=feedback, kicked=kicked)
 
     def _feedback(self, number: int, edges: Reals) -> Feedback:
         """The slots may be those of a shorter pulse, and the feedback is then faster to match."""

@@ -11,18 +11,23 @@ _PATIENCE = 100  # iterations. L-BFGS can cross a plateau of about this length a
 # the best attempt goes on until it closes less than the second.
 _SLOW = 1e-2
 CRAWLING = 1e-4
+# With few knots a climb is given up far sooner, since a few more knots would converge faster. At
+# this pace, the usual 2,000 iterations would close the gap by a factor of a thousand.
+_PATIENCE_WITH_KNOTS = 30
+_SLOW_WITH_KNOTS = 0.1
 
 
 @dataclass(frozen=True)
 class StoppingRule:
     """Stop at a gap of `enough`, or when `patience` iterations close under `least_progress` of it.
 
-    The gap is the target less the measure.
+    The gap is the target less the measure, and with `counts_costs` it includes the costs.
     """
 
     enough: float | None = None  # None: a small gap is no reason to stop
     least_progress: float = 0.0
     patience: int = _PATIENCE
+    counts_costs: bool = False
 
     def is_enough(self, gap: float) -> bool:
         return self.enough is not None and gap <= self.enough
@@ -42,3 +47,10 @@ def stopping_rule(max_gap: float, *, tuned: bool, shortest: bool, has_costs: boo
     if has_costs:  # which can still fall once the measure has converged
         return StoppingRule(None, _SLOW)
     return StoppingRule(_WELL_INSIDE * max_gap, _SLOW)
+
+
+def brisk_rule(max_gap: float) -> StoppingRule:
+    """For a climb that is one of many, with a richer pulse still to be tried if it fails."""
+    return StoppingRule(
+        _WELL_INSIDE * max_gap, _SLOW_WITH_KNOTS, _PATIENCE_WITH_KNOTS, counts_costs=True
+    )

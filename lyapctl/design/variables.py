@@ -1,6 +1,6 @@
-"""The optimiser's variables, the box that holds them, and the fields that they give.
+"""The optimiser's variables, the box that holds them, and the knots and fields that they give.
 
-A variable is the angle x = u ‖H_k‖ Δt through which a field u turns the state in its time Δt. So
+A variable is the angle x = c ‖H_k‖ Δt through which a knot c turns the state in its time Δt. So
 all are of like size, whatever the units of time and of each control.
 """
 
@@ -23,9 +23,12 @@ class Variables:
         self.waveform = waveform
         self._discs = waveform.shaping.discs
         norms = problem.system.hamiltonians.norms[0, 1:]
-        self._angle_per_field = np.diff(waveform.edges).max() * np.where(norms > 0, norms, 1.0)
+        norms = np.where(norms > 0, norms, 1.0)
+        self._angle_per_knot = waveform.knot_durations * norms
 
-        useful = np.maximum(abs(start), _WIDEST_TURN / self._angle_per_field)
+        useful = np.maximum(abs(start), _WIDEST_TURN / (np.diff(waveform.edges).max() * norms))
+        if waveform.has_knots:  # each of which reaches many slots
+            useful[:] = useful.max(axis=0)
         self._least_field = np.clip(-useful, problem.limits.lower, problem.limits.upper)
         self._greatest_field = np.clip(useful, problem.limits.lower, problem.limits.upper)
         self.largest_field: Reals = np.maximum(abs(self._least_field), abs(self._greatest_field))
@@ -33,24 +36,40 @@ class Variables:
         self.upper = self._side_of_box(self._greatest_field)
 
     def near(self, commands: Reals) -> Reals:
-        """The variables that give these commands, or the nearest that the limits allow."""
+        """The variables that give these commands, or the nearest that the waveform allows."""
+        knots = self.waveform.knots_near(commands)
         for disc in reversed(self._discs):
-            commands = disc.invert(commands)
-        return np.clip(np.ravel(commands * self._angle_per_field), self.lower, self.upper)
+            knots = disc.invert(knots)
+        return np.clip(np.ravel(knots * self._angle_per_knot), self.lower, self.upper)
+
+    def knots(self, point: Reals) -> Mapped:
+        """(size, controls) knots, from a flat vector of variables."""
+        values = point.reshape(self.waveform.free.shape) / self._angle_per_knot
+        knots, backward = through(self._discs, values)
+        knots = self._within_limits(knots)
+        return Mapped(knots, lambda gradient: np.ravel(backward(gradient) / self._angle_per_knot))
+
+    def fields_from(self, knots: Reals) -> Mapped:
+        """(slots, controls) fields."""
+        fields, backward = through(self.waveform.to_fields, knots)
+        return Mapped(self._within_limits(fields), backward)
 
     def fields(self, point: Reals) -> Mapped:
-        """(slots, controls) fields, from a flat vector of variables."""
-        values = point.reshape(self.largest_field.shape) / self._angle_per_field
-        fields, backward = through([*self._discs, *self.waveform.filtering], values)
-        # Only rounding error can pass the limits. Adding 0 turns −0 into 0.
-        fields = np.minimum(np.maximum(fields, self._least_field), self._greatest_field) + 0.0
-        return Mapped(fields, lambda gradient: np.ravel(backward(gradient) / self._angle_per_field))
+        knots, to_variables = self.knots(point)
+        fields, to_knots = self.fields_from(knots)
+        return Mapped(fields, lambda gradient: to_variables(to_knots(gradient)))
+
+    def _within_limits(self, values: Reals) -> Reals:
+        """Only rounding error can pass them, or a knot that is unused. Adding 0 turns −0 into 0."""
+        least = self._least_field[: len(values)]
+        greatest = self._greatest_field[: len(values)]
+        return np.asarray(np.minimum(np.maximum(values, least), greatest) + 0.0)
 
     def _side_of_box(self, field_limit: Reals) -> Reals:
-        side = field_limit.copy()
+        side = field_limit[: self.waveform.size].copy()
         for disc in self._discs:  # where the disc is what binds, the box must not
             own = side[:, disc.controls]
             widened = np.sign(own) * disc.widest_variable
             side[:, disc.controls] = np.where(abs(own) < disc.radius, own, widened)
         side[~self.waveform.free] = 0
-        return np.ravel(side * self._angle_per_field)
+        return np.ravel(side * self._angle_per_knot)

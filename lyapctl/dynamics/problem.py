@@ -157,6 +157,11 @@ class Problem(Batched):
     def noisy(self) -> bool:
         return any(system.dissipator is not None for system in self.systems)
 
+    @property
+    def allows_feedback(self) -> bool:
+        """Whether the Lyapunov law is defined for it."""
+        return True
+
     def layout(self) -> Layout:
         """Held fields fill the vector units from within one state; continuous ones take lanes."""
         continuous = self.drive.edges is None

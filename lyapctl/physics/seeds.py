@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     BIAS = 3
     KICK = 4
     ATTEMPT = 5
+    GUESS = 6
 
 
 def folded(seed: int) -> int:

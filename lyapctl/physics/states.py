@@ -14,6 +14,7 @@ BELL_STATES = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]
 BELL_FIDELITY = 0.99  # the least fidelity at which a state is called by a Bell state's name
 # Eigenvectors of the maximally entangled mixed state, as columns, by descending eigenvalue.
 MEMS_BASIS = np.array([BELL_STATES[3], np.eye(4)[0], BELL_STATES[2], np.eye(4)[3]]).T
+_COPIED_ENTRIES = 2**20
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,22 @@ class Preparation:
     draw: Callable[[Integers], Complexes]
     spectrum: Reals  # descending
     mixed: bool
+
+
+def on_more_levels(
+    preparation: Preparation, dims: tuple[int, ...], longer: tuple[int, ...]
+) -> Preparation:
+    """The same states, on sites with more levels that are empty."""
+    rows = np.arange(math.prod(longer)).reshape(longer)[tuple(map(slice, dims))].ravel()
+
+    def draw(seeds: Integers) -> Complexes:
+        factors = preparation.draw(seeds)
+        padded = np.zeros((len(factors), math.prod(longer), factors.shape[2]), complex)
+        padded[:, rows] = factors
+        return padded
+
+    spectrum = np.pad(preparation.spectrum, (0, math.prod(longer) - len(rows)))
+    return Preparation(draw, spectrum, preparation.mixed)
 
 
 def fixed_ket(ket: Complexes) -> Preparation:
@@ -106,7 +123,15 @@ def from_factors(factors: Complexes) -> Complexes:
     """(..., d, r) factors as (..., d) kets if r = 1, else as (..., d, d) density matrices."""
     if factors.shape[-1] == 1:
         return factors[..., 0]
-    return np.asarray(factors @ factors.conj().swapaxes(-1, -2))
+    size = factors.shape[-2]
+    flat = factors.reshape(-1, *factors.shape[-2:])
+    states = np.empty((len(flat), size, size), complex)
+    # Some at a time, since the conjugate is a copy, and a run's factors can fill the memory.
+    step = max(1, _COPIED_ENTRIES // (size * factors.shape[-1]))
+    for first in range(0, len(flat), step):
+        some = flat[first : first + step]
+        states[first : first + step] = some @ some.conj().swapaxes(-1, -2)
+    return states.reshape(*factors.shape[:-1], size)
 
 
 def as_density_matrices(states: Complexes) -> Complexes:

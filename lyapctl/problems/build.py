@@ -4,15 +4,16 @@ import numpy as np
 
 from lyapctl import caps
 from lyapctl.config.model import Settings
-from lyapctl.dynamics.problem import Drive, Playback, Problem, Solver
+from lyapctl.dynamics.problem import Drive, Limits, Playback, Problem, Solver
 from lyapctl.errors import InputError, under
 from lyapctl.problems.experiment import Experiment
 from lyapctl.problems.feedback import feedback_of
 from lyapctl.problems.limits import limits_of
 from lyapctl.problems.models import ensemble_of, model_of
 from lyapctl.problems.refinement import refinement_of
-from lyapctl.problems.sites import site_dimensions
+from lyapctl.problems.sites import Dims, site_dimensions
 from lyapctl.problems.slots import edges_of
+from lyapctl.problems.system import build_operator
 from lyapctl.problems.tuning import Scales
 from lyapctl.storage.pulses import Pulse, PulseFile
 
@@ -21,7 +22,9 @@ def build(settings: Settings) -> Experiment:
     notes: list[str] = []
     dims = site_dimensions(settings)
     model = model_of(settings, dims, notes)
+    _check_truncated(settings, dims)
     limits = limits_of(settings)
+    notes += _unlimited(settings, limits)
     hamiltonians = model.system.hamiltonians
     measure = model.goal.measure
 
@@ -35,7 +38,7 @@ def build(settings: Settings) -> Experiment:
     else:
         horizon = settings.horizon
         if options and options.start:
-            start = _given_pulse(options.start, settings, notes, "refine", "start")
+            start = _given_pulse(options.start.pulse, settings, notes, "refine", "start")
             horizon = horizon or start.edges[-1]
         assert horizon is not None
         scales = Scales(hamiltonians, limits, measure, horizon)
@@ -49,12 +52,14 @@ def build(settings: Settings) -> Experiment:
     )
     no_states = np.zeros((0, measure.space.dimension, measure.space.columns), complex)
     template = Problem(model.system, limits, model.goal, drive, solver, no_states)
+    axes = settings.ensemble
     experiment = Experiment(
+        settings=settings,
         template=template,
         preparation=model.preparation,
         scales=scales,
         refinement=refinement_of(settings, options, template, start, notes) if options else None,
-        ensemble=ensemble_of(settings, settings.ensemble, dims) if settings.ensemble else None,
+        ensemble=ensemble_of(settings, axes, dims, axes.first_points) if axes else None,
         notes=tuple(notes),
     )
     _check_frame(experiment)
@@ -65,6 +70,33 @@ def _given_pulse(given: PulseFile, settings: Settings, notes: list[str], *key: s
     """With a column for each control, in their order."""
     with under(*key):
         return given.for_controls(settings.hamiltonians.control_names, settings.horizon, notes)
+
+
+def _check_truncated(settings: Settings, dims: Dims) -> None:
+    sites = settings.truncated or ()
+    if len(set(sites)) < len(sites) or max(sites, default=0) >= len(dims):
+        raise InputError(f"must list different sites, from 0 to {len(dims) - 1}.", ("truncated",))
+    written = [each for _, each in settings.hamiltonians.operators if isinstance(each, str)]
+    for site in sites:
+        if dims[site] > 2:
+            continue
+        longer = (*dims[:site], 3, *dims[site + 1 :])
+        try:
+            for text in written:
+                build_operator(text, longer, settings.parameters)
+        except InputError as error:
+            raise InputError(
+                f"lists site {site}, but with more levels there, an operator {error}",
+                ("truncated",),
+            ) from None
+
+
+def _unlimited(settings: Settings, limits: Limits) -> list[str]:
+    """A note on controls that a mapping of limits leaves out, which is easily done by mistake."""
+    names = np.array(settings.hamiltonians.control_names)[np.isinf(limits.upper[0])]
+    if not isinstance(settings.max_amplitude, dict) or len(names) == 0:
+        return []
+    return [f"max_amplitude does not name {', '.join(names)}, for which there is then no limit."]
 
 
 def _check_frame(experiment: Experiment) -> None:

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyapctl import caps
 from lyapctl.arrays import Integers
 from lyapctl.batching import joined, structure
+from lyapctl.config.model import Settings
 from lyapctl.design.refinement import Refinement
 from lyapctl.dynamics.frame import is_diagonal
 from lyapctl.dynamics.problem import Feedback, Goal, Problem
-from lyapctl.errors import InputError
 from lyapctl.measures.base import Space
 from lyapctl.physics.states import Preparation
 from lyapctl.problems.models import Ensemble, drawn
@@ -22,6 +21,7 @@ from lyapctl.problems.tuning import Scales
 class Experiment:
     """The template's initial state, bias and kick are yet to be drawn."""
 
+    settings: Settings
     template: Problem
     preparation: Preparation
     scales: Scales
@@ -44,6 +44,8 @@ class Experiment:
     @property
     def coupled_frame(self) -> bool:
         steered = isinstance(self.template.drive, Feedback)
+        if self.refinement is not None:
+            steered = self.refinement.uses_feedback
         return steered and not is_diagonal(self.template.system.hamiltonians, self.biased)
 
     @property
@@ -55,30 +57,6 @@ class Experiment:
     def structure(self) -> Hashable:
         """Experiments that agree in this can share a batch, unless they are solved alone."""
         return structure(self.template), self.biased, self.solved_alone
-
-    def bytes_per_point(self, samples: int) -> int:
-        """Roughly what solving one point holds in memory."""
-        problem, space = self.template, self.space
-        columns = max(space.columns, space.dimension) if space.mixed else 1  # ρ is stored whole
-        state, fields = 16 * space.dimension * columns, 8 * problem.system.controls
-        operators = 64 * len(problem.system.hamiltonians.rows) * space.columns
-        frame = 64 * space.dimension**2 * self.coupled_frame
-        slots = 0 if problem.drive.edges is None else len(problem.drive.edges)
-        return samples * (state + fields + 32) + slots * fields + operators + frame
-
-    def check_memory(self) -> None:
-        problem, space = self.template, self.space
-        needs = {"samples": self.bytes_per_point(problem.solver.samples) - self.bytes_per_point(0)}
-        if self.refinement and problem.drive.edges is not None:  # each slot's state, and L-BFGS
-            per_slot = 16 * space.dimension * space.columns + 600 * problem.system.controls
-            needs["slot"] = len(problem.drive.edges) * per_slot
-        for key, needed in needs.items():
-            if needed > caps.TRAJECTORY_BYTES:
-                raise InputError(
-                    f"would take {needed / 2**30:.3g} GiB; "
-                    f"the limit is {caps.TRAJECTORY_BYTES >> 30} GiB.",
-                    (key,),
-                )
 
 
 def batch(experiments: Sequence[Experiment], seeds: Sequence[Integers]) -> Problem:

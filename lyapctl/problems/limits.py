@@ -1,5 +1,8 @@
 """What the hardware can play: each field's range, and the modulus of groups of them."""
 
+from collections.abc import Mapping
+from typing import TypeVar
+
 import numpy as np
 
 from lyapctl import caps
@@ -8,6 +11,7 @@ from lyapctl.config.model import Modulus, Settings
 from lyapctl.dynamics.problem import Limits
 from lyapctl.errors import InputError, quoted, suggestion, under
 
+Value = TypeVar("Value")
 _INSIDE = 1 - 2**-49  # so that rounding never carries a modulus past its limit
 
 
@@ -30,13 +34,13 @@ def limits_of(settings: Settings) -> Limits:
 def _ranges(settings: Settings) -> tuple[Reals, Reals]:
     """The least and the greatest value of each field."""
     upper = per_control(settings, "max_amplitude", settings.max_amplitude, np.inf)
-    if settings.min_amplitude is None:
-        if (upper < 1 / caps.MAGNITUDE).any():
-            raise InputError(
-                "must be a positive number, unless min_amplitude is given.", ("max_amplitude",)
-            )
-        return -upper, upper
-    lower = per_control(settings, "min_amplitude", settings.min_amplitude, 0.0)
+    lower = per_control(settings, "min_amplitude", settings.min_amplitude, np.nan)
+    by_default = np.isnan(lower)
+    if (upper[by_default] < 1 / caps.MAGNITUDE).any():
+        raise InputError(
+            "must be a positive number, unless min_amplitude is given.", ("max_amplitude",)
+        )
+    lower[by_default] = -upper[by_default]
     for name, least, greatest in zip(
         settings.hamiltonians.control_names, lower[0], upper[0], strict=True
     ):
@@ -63,11 +67,30 @@ def position_of(control: str, names: tuple[str, ...]) -> int:
     raise InputError(f"has {quoted(control)}, which is no control. {suggestion(control, names)}")
 
 
+def by_name(settings: Settings, given: Mapping[str, Value]) -> dict[int, Value]:
+    """By the controls' positions. The name of a loop of controls stands for each of them."""
+    controls = settings.hamiltonians.controls.each
+    names = settings.hamiltonians.control_names
+    of_loops: dict[int, Value] = {}
+    of_controls: dict[int, Value] = {}
+    for name, value in given.items():
+        in_loop = [k for k, control in enumerate(controls) if control.key == name]
+        if in_loop and name not in names:
+            of_loops |= dict.fromkeys(in_loop, value)
+        else:
+            of_controls[position_of(name, names)] = value
+    return of_loops | of_controls
+
+
 def per_control(settings: Settings, key: str, given: object, default: float) -> Reals:
     """A key's value as a (1, m) array. A word such as `auto`, or no value, gives the default."""
     controls = len(settings.hamiltonians.control_names)
     if isinstance(given, float):
         return np.full((1, controls), given)
+    if isinstance(given, dict):
+        with under(key):
+            named = by_name(settings, given)
+        return np.array([[named.get(control, default) for control in range(controls)]])
     if not isinstance(given, tuple):
         return np.full((1, controls), default)
     if len(given) != controls:

@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lyapctl import caps
 from lyapctl.arrays import Complexes, Integers
-from lyapctl.config.axes import EnsembleAxes, label_of
+from lyapctl.config.axes import label_of
+from lyapctl.config.ensembles import EnsembleAxes
+from lyapctl.config.initial import GivenState
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import used
 from lyapctl.dynamics.problem import Goal, Problem, System
 from lyapctl.errors import InputError, under
 from lyapctl.measures.base import Measure, Space
-from lyapctl.physics.states import Preparation
+from lyapctl.physics.states import Preparation, on_more_levels
 from lyapctl.problems.measures import measure_of
 from lyapctl.problems.sites import Dims, site_dimensions
 from lyapctl.problems.starts import preparation_of
@@ -53,31 +55,33 @@ class Model(NamedTuple):
 
 
 def model_of(settings: Settings, dims: Dims, notes: list[str]) -> Model:
+    """`dims` may have more levels than the config's own."""
     system = system_of(settings, dims, notes)
-    preparation = preparation_of(settings, dims, system, notes)
+    preparation = _preparation(settings, dims, system, notes)
     goal = _goal(settings, dims, preparation)
     _check_entries(system, goal.measure.space, "hamiltonians")
     _check_rank(goal.measure.space, "initial_state")
     return Model(system, preparation, goal)
 
 
-def ensemble_of(settings: Settings, axes: EnsembleAxes, dims: Dims) -> Ensemble:
-    weights = np.array(axes.weights or [1] * len(axes.members))
+def ensemble_of(settings: Settings, axes: EnsembleAxes, dims: Dims, points: int) -> Ensemble:
+    """With this many points on each continuous axis."""
+    chosen = axes.members(points)
+    total_weight = np.sum([each.weight for each in chosen])
     members: list[Member] = []
     columns = 1  # of the widest member's factor
-    for values, weight, own in zip(axes.values(), weights, axes.members, strict=True):
-        label = ", ".join(
-            f"{key} = {label_of(value, len(members))}" for key, value in values.items()
-        )
+    for values, weight in chosen:
+        label = _label(values, axes, len(members))
+        own = axes.settings_at(values)
         try:
             alike = own.hamiltonians.control_names == settings.hamiltonians.control_names
-            if site_dimensions(own) != dims or not alike:
+            if site_dimensions(own) != site_dimensions(settings) or not alike:
                 raise InputError("its sites or its controls are not those of the others.")
             system = system_of(own, dims, [])
-            preparation = preparation_of(own, dims, system, [])
+            preparation = _preparation(own, dims, system, [])
         except InputError as error:
             raise InputError(f"has a bad member, {label}: {error}", ("ensemble",)) from None
-        members.append(Member(label, weight / weights.sum(), system, preparation))
+        members.append(Member(label, weight / total_weight, system, preparation))
         columns = max(columns, _space(own, dims, preparation).columns)
     space = Space(dims, mixed=True, columns=max(2, columns * len(members)))
     for member in members:
@@ -102,6 +106,24 @@ def drawn(preparation: Preparation, seeds: Integers, columns: int) -> Complexes:
     factors = np.zeros((*draws.shape[:2], columns), complex)
     factors[:, :, : draws.shape[2]] = draws
     return factors
+
+
+def _label(values: dict[str, Any], axes: EnsembleAxes, index: int) -> str:
+    parts = []
+    for key, value in values.items():
+        text = label_of(value, index) if key in axes.listed_keys else f"{value:.6g}"
+        parts.append(f"{key} = {text}")
+    return ", ".join(parts)
+
+
+def _preparation(settings: Settings, dims: Dims, system: System, notes: list[str]) -> Preparation:
+    """On longer ladders a start keeps its amplitudes, unless the cut-off is what shaped them."""
+    given = settings.initial_state
+    is_shaped = given.product is not None if isinstance(given, GivenState) else given == "ground"
+    own_dims = site_dimensions(settings)
+    if dims == own_dims or is_shaped:
+        return preparation_of(settings, dims, system, notes)
+    return on_more_levels(preparation_of(settings, own_dims, system, notes), own_dims, dims)
 
 
 def _goal(settings: Settings, dims: Dims, preparation: Preparation) -> Goal:

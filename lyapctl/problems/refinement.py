@@ -1,17 +1,21 @@
 """The search for a pulse that a config asks for: its costs, its start and its attempts."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.config.model import Settings
 from lyapctl.config.refining import Refine
 from lyapctl.design.costs import Cost, Energy, Roughness, RunningCost
 from lyapctl.design.refinement import Refinement
 from lyapctl.design.stopping import stopping_rule
+from lyapctl.design.waveform import KnotCounts, Shaping
 from lyapctl.dynamics.problem import Limits, Playback, Problem
 from lyapctl.errors import InputError, under
 from lyapctl.measures.base import Measure
-from lyapctl.problems.shaping import shaping_of
+from lyapctl.problems.shaping import check_knots, knot_counts, shaping_of
 from lyapctl.storage.pulses import Pulse
 
 # Three turns through the gains that starts take. A start that succeeds one time in three then
@@ -26,9 +30,11 @@ def refinement_of(
     assert edges is not None
     shortest = bool(options.shortest)
     with under("refine"):
-        shaping = shaping_of(options, problem.limits, edges)
+        shaping = shaping_of(settings, options, problem.limits, edges)
         costs = _costs(options, problem.goal.measure)
-    default_attempts = _TUNED_ATTEMPTS if settings.tuned and start is None else 1
+    is_self_tuned = settings.tuned and start is None
+    mends = is_self_tuned and shaping.shape != "steps"
+    is_large = problem.system.hamiltonians.size > caps.TUNED_BIAS_DIMENSION  # for a dense frame
     return Refinement(
         shaping=shaping,
         costs=costs,
@@ -36,10 +42,28 @@ def refinement_of(
             settings.max_gap, tuned=settings.tuned, shortest=shortest, has_costs=bool(costs)
         ),
         max_iterations=options.max_iterations,
-        attempts=options.attempts or default_attempts,
+        attempts=options.attempts or (_TUNED_ATTEMPTS if is_self_tuned else 1),
         start=None if start is None else _on_slots(start, problem.limits, edges, shortest, notes),
+        start_knots=_start_knots(settings, options, shaping, edges),
         shortest=shortest,
+        uses_feedback=problem.allows_feedback and not (mends and is_large),
+        mends=mends,
     )
+
+
+def _start_knots(
+    settings: Settings, options: Refine, shaping: Shaping, edges: Reals
+) -> KnotCounts | None:
+    """Those that the start was designed with, if this design can have them too."""
+    if options.start is None or options.start.knots is None:
+        return None
+    try:
+        own = knot_counts(settings, options.start.knots)
+        counts = tuple(given or count for given, count in zip(shaping.knots, own, strict=True))
+        check_knots(replace(shaping, knots=counts), settings.hamiltonians.control_names, edges)
+    except InputError:
+        return None
+    return counts
 
 
 def _costs(options: Refine, measure: Measure) -> tuple[Cost, ...]:

@@ -1,13 +1,18 @@
 """The form that a config asks of a designed pulse, checked against its limits and slots."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lyapctl import caps
 from lyapctl.arrays import Reals
+from lyapctl.config.model import Settings
 from lyapctl.config.refining import Refine
 from lyapctl.design.disc import Disc
 from lyapctl.design.low_pass import LowPass
-from lyapctl.design.waveform import Shaping
+from lyapctl.design.waveform import KnotCounts, Shaping
 from lyapctl.dynamics.problem import Limits
 from lyapctl.errors import InputError, under
+from lyapctl.problems.limits import by_name
 
 # Where a disc begins to bend the fields, as a share of its radius, if an amplitude limit is
 # narrower than it. A late knee leaves nearly all of that narrower range within reach.
@@ -15,16 +20,77 @@ _LATE_KNEE = 0.9
 _NYQUIST = 0.5  # cycles a slot
 
 
-def shaping_of(options: Refine, limits: Limits, edges: Reals) -> Shaping:
-    forbids_zero = ((limits.lower > 0) | (limits.upper < 0)).any()
-    for key, wanted in (("bandwidth", options.bandwidth), ("zero_ends", options.zero_ends)):
-        if wanted and forbids_zero:
-            raise InputError("takes the fields to zero, which the amplitude limits forbid.", (key,))
+def shaping_of(settings: Settings, options: Refine, limits: Limits, edges: Reals) -> Shaping:
     low_pass = None
     if options.bandwidth:
         with under("bandwidth"):
+            _need_zero(limits, np.ones(limits.lower.shape[1], bool))
             low_pass = _low_pass(options.bandwidth, edges)
-    return Shaping(_discs(limits), low_pass, (options.zero_ends,) * limits.lower.shape[1])
+    with under("zero_ends"):
+        zero_ends = _zero_ends(settings, options)
+        _need_zero(limits, np.array(zero_ends))
+    with under("knots"):
+        knots = knot_counts(settings, options.knots)
+    shaping = Shaping(
+        shape=_shape(settings, options),
+        knots=knots,
+        discs=_discs(limits),
+        low_pass=low_pass,
+        zero_ends=zero_ends,
+        slot_is_given=settings.slot is not None,
+    )
+    if shaping.shape != "steps":
+        check_knots(shaping, settings.hamiltonians.control_names, edges)
+    return shaping
+
+
+def knot_counts(settings: Settings, given: int | dict[str, int] | None) -> KnotCounts:
+    controls = len(settings.hamiltonians.control_names)
+    if not isinstance(given, dict):
+        return (given,) * controls
+    named = by_name(settings, given)
+    return tuple(named.get(control) for control in range(controls))
+
+
+def _shape(settings: Settings, options: Refine) -> str:
+    if options.shape:
+        return options.shape
+    start_shape = options.start.shape if options.start else None
+    if options.knots is not None:
+        return start_shape or "smooth"
+    if not settings.tuned:
+        return "steps"
+    return (start_shape or "steps") if options.start else "smooth"
+
+
+def _zero_ends(settings: Settings, options: Refine) -> tuple[bool, ...]:
+    controls = len(settings.hamiltonians.control_names)
+    if isinstance(options.zero_ends, bool):
+        return (options.zero_ends,) * controls
+    named = by_name(settings, dict.fromkeys(options.zero_ends, True))
+    return tuple(control in named for control in range(controls))
+
+
+def _need_zero(limits: Limits, controls: NDArray[np.bool_]) -> None:
+    if (limits.lower[0, controls] > 0).any() or (limits.upper[0, controls] < 0).any():
+        raise InputError("takes the fields to zero, which the amplitude limits forbid.")
+
+
+def check_knots(shaping: Shaping, names: tuple[str, ...], edges: Reals) -> None:
+    slots = shaping.active_slots(edges).sum(axis=0)
+    for name, knots, available in zip(names, shaping.knots, slots, strict=True):
+        if knots is not None and knots > available:
+            raise InputError(
+                f"gives {name} {knots:,} knots, but it has only {available:,} slots to act in. "
+                "Give fewer knots, or a shorter slot.",
+                ("knots",),
+            )
+    # A limit on the modulus holds for the field only if its controls' knots act at the same times.
+    for disc in shaping.discs:
+        for key, settings in (("knots", shaping.knots), ("zero_ends", shaping.zero_ends)):
+            if len({settings[control] for control in disc.controls}) > 1:
+                shared = " and ".join(names[control] for control in disc.controls)
+                raise InputError(f"must be the same for {shared}, which share max_modulus.", (key,))
 
 
 def _discs(limits: Limits) -> tuple[Disc, ...]:

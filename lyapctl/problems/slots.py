@@ -14,6 +14,7 @@ from lyapctl.problems.tuning import Scales
 from lyapctl.storage.pulses import Pulse
 
 _FEWEST_TO_SHORTEN = 64  # slots; a fast turn takes a whole one, however strong the field
+_SLOTS_PER_KNOT = 4  # so that the slots follow the curve
 _MOST_FOR_A_FILTER = 2000  # slots; a filter that wants more is so fast that it hardly acts
 
 
@@ -40,6 +41,9 @@ def _fewest_slots(refine: Refine, horizon: float) -> int:
     if refine.bandwidth:
         wanted = min(LowPass(refine.bandwidth).slots_wanted(horizon), _MOST_FOR_A_FILTER)
         fewest = math.ceil(wanted - 1e-6)  # a whole number must not be rounded up
+    if refine.knots:
+        knots = max(refine.knots.values()) if isinstance(refine.knots, dict) else refine.knots
+        fewest = max(fewest, _SLOTS_PER_KNOT * knots)
     if refine.shortest:
         fewest = max(fewest, _FEWEST_TO_SHORTEN)
     return fewest

@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError
 from lyapctl.report.curves import colour_entries, dash_entries
-from lyapctl.report.knots import knots_of
 from lyapctl.report.labels import counted, measure_label, result_label
 from lyapctl.report.style import LEAST_GAP, Entry, Style, colour, dash, legend, panels
 from lyapctl.report.traces import Trace, control_names, traces_of
+from lyapctl.storage.knots import knots_of
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array
 from lyapctl.storage.runs import StoredRun

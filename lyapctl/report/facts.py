@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.physics.parts import describe
-from lyapctl.report.knots import Knots, knots_of
 from lyapctl.report.labels import counted, measure_label, measured_part
 from lyapctl.report.points import known, nearest_bell
+from lyapctl.storage.knots import Knots, knots_of
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.runs import StoredRun
 

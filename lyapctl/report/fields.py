@@ -10,9 +10,9 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.transforms import Bbox, TransformedBbox
 
 from lyapctl.report.curves import Curve, colour_map, dash_entries, plot_by_trace
-from lyapctl.report.knots import knots_of
 from lyapctl.report.style import COLOURS, GREY, Entry, Style, colour, dash, legend
 from lyapctl.report.traces import Trace, control_names
+from lyapctl.storage.knots import knots_of
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array
 from lyapctl.storage.runs import StoredRun

@@ -51,7 +51,7 @@ def run_object(run: StoredRun) -> dict[str, Any]:
         "bell_state": bell.name if bell else None,
         "seed": run.seed,
         "notes": run.notes,
-        "output": str(run.output),
+        "output": str(run.output) if run.output else None,
     }
 
 

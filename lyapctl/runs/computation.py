@@ -7,21 +7,26 @@ import numpy as np
 
 from lyapctl.config.loader import Config, settings_of
 from lyapctl.cores import available_cores
+from lyapctl.design.refinement import Attempt
+from lyapctl.design.waveform import Design
 from lyapctl.dynamics.problem import Feedback
 from lyapctl.dynamics.watch import Watch
 from lyapctl.physics.seeds import folded
 from lyapctl.problems.experiment import Experiment
 from lyapctl.runs import notes
-from lyapctl.runs.outcome import Outcome, execute
+from lyapctl.runs.execution import execute
+from lyapctl.runs.finer_notes import finer_notes
+from lyapctl.runs.fragility_notes import fragility_notes
+from lyapctl.runs.outcome import Outcome
 from lyapctl.runs.peaks import peaks
 from lyapctl.runs.preparation import header
-from lyapctl.runs.stress import truncation_notes
 from lyapctl.runs.verdict import Verdict
+from lyapctl.storage.knots import GROUP
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.runs import StoredRun, hamiltonian_datasets
 
 
-def compute(config: Config, experiment: Experiment, watch: Watch) -> tuple[StoredRun, bool]:
+def compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
     seeds = np.array([folded(settings_of(config).seed)])
     outcome = execute([experiment], [seeds], watch, available_cores())
     problem = outcome.problem
@@ -39,7 +44,7 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> tuple[Store
         **vars(described),
         status=verdict.statuses[0].decode(),
         reason=verdict.reason(0),
-        notes=tuple(notes.remarks(outcome)),
+        notes=(*notes.remarks(outcome), *finer_notes(outcome, experiment)),
         time=solution.time[0],
         state=solution.state[0],
         controls=solution.controls[0],
@@ -51,27 +56,54 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> tuple[Store
         pulse=pulse,
         hamiltonians=hamiltonian_datasets(problem.system.hamiltonians),
         figures=figures | {"interrupted": float(outcome.interrupted)},
-        details=_details(experiment, outcome),
+        details=_details(outcome),
     )
     if not watch.cancelled:
-        result = replace(result, notes=(*result.notes, *truncation_notes(result, watch)))
-    return result, watch.cancelled
+        result = replace(result, notes=(*result.notes, *fragility_notes(result, experiment, watch)))
+    return result
 
 
-def _details(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
+def _details(outcome: Outcome) -> dict[str, Any]:
     details: dict[str, Any] = {name: values[0] for name, values in outcome.chosen.items()}
     kept = outcome.attempt
     if outcome.refined and kept:
-        attempts = [kept if each.number == kept.number else each for each in outcome.refined.tried]
-        histories = [each.climb.history for each in attempts]
-        details["refinement/entanglement"] = np.concatenate(histories)
-        details["refinement/attempt"] = np.repeat(
-            np.arange(len(attempts)), list(map(len, histories))
-        )
-        details["refinement/duration"] = np.array([each.climb.pulse.edges[-1] for each in attempts])
-        details["refinement/kept"] = np.array([each is kept for each in attempts], np.int64)
-    if experiment.ensemble and outcome.members is not None:
-        details["ensemble/member"] = np.array([each.label for each in experiment.ensemble.members])
-        details["ensemble/weight"] = np.array([each.weight for each in experiment.ensemble.members])
+        details |= _of_attempts(outcome.refined.tried, kept)
+        details |= _of_design(kept.climb.design)
+        if kept.checks:
+            details["finer/change"] = np.array([each.model.label for each in kept.checks])
+            details["finer/final_entanglement"] = np.array([each.value for each in kept.checks])
+    if outcome.ensemble and outcome.members is not None:
+        members = outcome.ensemble.members
+        details["ensemble/member"] = np.array([each.label for each in members])
+        details["ensemble/weight"] = np.array([each.weight for each in members])
         details["ensemble/final_entanglement"] = outcome.members
+    return details
+
+
+def _of_attempts(tried: list[Attempt], kept: Attempt) -> dict[str, Any]:
+    """The one that was kept may have gone on, since it was first tried."""
+    attempts = [kept if each.number == kept.number else each for each in tried]
+    histories = [each.climb.history for each in attempts]
+    return {
+        "refinement/entanglement": np.concatenate(histories),
+        "refinement/attempt": np.repeat(np.arange(len(attempts)), list(map(len, histories))),
+        "refinement/duration": np.array([each.climb.pulse.edges[-1] for each in attempts]),
+        "refinement/knots": np.array([each.climb.design.waveform.size for each in attempts]),
+        "refinement/kept": np.array([each is kept for each in attempts], np.int64),
+    }
+
+
+def _of_design(design: Design) -> dict[str, Any]:
+    waveform = design.waveform
+    details: dict[str, Any] = {}
+    if waveform.shaping.low_pass:
+        details["pulse/commands"] = design.commands
+    splines = {control: each for control, each in enumerate(waveform.splines) if each is not None}
+    if splines:
+        counts = [spline.knots for spline in splines.values()]
+        values = [design.knots[: spline.knots, control] for control, spline in splines.items()]
+        details[f"{GROUP}/shape"] = np.array([waveform.shaping.shape])
+        details[f"{GROUP}/control"] = np.repeat(list(splines), counts)
+        details[f"{GROUP}/time"] = np.concatenate([spline.times for spline in splines.values()])
+        details[f"{GROUP}/value"] = np.concatenate(values)
     return details

@@ -70,13 +70,15 @@ def _is_worse(result: StoredRun, earlier: StoredRun) -> bool:
 
 
 def _asks_the_same(config: Config, earlier: StoredRun) -> bool:
-    """Whether the two differ at most in where the search starts, and in how long it may go on."""
+    """Whether the two differ at most in the search's start, its knots and how long it goes on."""
     if earlier.config == config.to_yaml():
         return True
     if earlier.pulse is None:
         return False
     alike = {
         "refine.start": {"csv": earlier.pulse.as_csv()},
+        "refine.shape": None,
+        "refine.knots": None,
         "refine.attempts": 1,
         "refine.max_iterations": 1,
     }
@@ -103,7 +105,7 @@ def _start_of(config: Config) -> PulseFile | None:
     settings = settings_of(config)
     if settings.pulse or not settings.refine:
         return None
-    return settings.refine.start
+    return settings.refine.start.pulse if settings.refine.start else None
 
 
 def _pulse_in(path: Path) -> Pulse | None:

@@ -1,36 +1,45 @@
-"""Solves some points of an experiment, designing their pulse first if that is asked."""
+"""What came of some points of an experiment, and the figures that result files keep."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lyapctl.arrays import Integers, Reals
-from lyapctl.design.attempts import Designer
-from lyapctl.design.gains import with_tuned_gain
-from lyapctl.design.refinement import Attempt, Refined, Refinement, best_of
-from lyapctl.design.shortest import shortest
-from lyapctl.design.starts import FeedbackStarts
+from lyapctl.arrays import Reals
+from lyapctl.design.finer import Check, least_of
+from lyapctl.design.refinement import Attempt, Refined, Refinement
 from lyapctl.dynamics.playback import measured
-from lyapctl.dynamics.problem import Feedback, Playback, Problem
+from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.dynamics.solution import Solution
-from lyapctl.dynamics.solve import solve
-from lyapctl.dynamics.watch import Watch
-from lyapctl.problems.experiment import Experiment, batch
-from lyapctl.problems.feedback import varied_feedback
+from lyapctl.problems.models import Ensemble
+from lyapctl.problems.resolutions import ConfigModels
 
 
 @dataclass(frozen=True)
 class Outcome:
     problem: Problem  # as finally solved: after refinement it plays the refined pulse
     solution: Solution
+    ensemble: Ensemble | None = None
     refinement: Refinement | None = None
     refined: Refined | None = None
+    models: ConfigModels | None = None  # of a design
 
     @property
     def attempt(self) -> Attempt | None:
         return self.refined.kept if self.refined else None
+
+    @property
+    def least_finer(self) -> Check | None:
+        """The finer model on which a designed pulse does worst."""
+        return least_of(self.attempt.checks or []) if self.attempt else None
+
+    @property
+    def finer_loss(self) -> float:
+        """What the pulse loses there, as a share of the ceiling."""
+        if self.least_finer is None:
+            return 0.0
+        loss = self.solution.entanglement[0, -1] - self.least_finer.value
+        return float(loss / self.problem.goal.measure.ceiling)
 
     @property
     def interrupted(self) -> bool:
@@ -81,6 +90,8 @@ class Outcome:
             "feedback_entanglement": attempt.climb.history[0] if attempt else np.nan,
             "refine_iterations": len(attempt.climb.history) - 1 if attempt else np.nan,
             "refine_attempts": len(self.refined.tried) if self.refined else np.nan,
+            "knots": attempt.climb.design.waveform.size if attempt else np.nan,
+            "finer_entanglement": np.nan if self.least_finer is None else self.least_finer.value,
             **solution.totals._asdict(),
         }
         return {name: np.zeros(len(solution.time)) + value for name, value in figures.items()}
@@ -90,54 +101,5 @@ def leakage_in(solution: Solution, problem: Problem) -> Reals | None:
     leaked = problem.goal.measure.leaked
     if leaked is None:
         return None
-    populations = (solution.factors.real**2 + solution.factors.imag**2).sum(axis=-1)
-    return np.asarray((populations * leaked).sum(axis=-1))
-
-
-def execute(
-    experiments: Sequence[Experiment], seeds: Sequence[Integers], watch: Watch, threads: int = 1
-) -> Outcome:
-    """Each experiment at its own seeds. One that is solved alone has one seed."""
-    first = experiments[0]
-    nominal = batch(experiments, seeds)
-    problem = first.ensemble.of(nominal, seeds[0]) if first.ensemble else nominal
-    if first.refinement is None:
-        if isinstance(problem.drive, Feedback) and problem.drive.tuned:
-            problem = with_tuned_gain(problem, problem.drive, watch)
-        return Outcome(problem, solve(problem, watch))
-
-    feedback = first.template.drive
-    assert isinstance(feedback, Feedback) and feedback.edges is not None
-    edges = feedback.edges
-    if first.ensemble or first.refinement.start is not None:
-        # No feedback will run on these systems, to find out whether they fit the step budget.
-        no_fields = np.zeros((len(edges) - 1, problem.system.controls))
-        idle = problem.driven_by(Playback(edges, no_fields))
-        if np.isnan(solve(idle.sampled(2), watch).entanglement[0, -1]):
-            return Outcome(idle, solve(idle, watch))
-
-    varied = varied_feedback(feedback, first.scales)
-    starts = FeedbackStarts(nominal, feedback, varied, int(seeds[0][0]))
-    designer = Designer(problem, first.refinement, starts, watch, threads)
-    if first.refinement.shortest:
-        refined = shortest(designer, edges)
-    else:
-        tried = designer.attempts(edges)
-        refined = Refined(best_of(tried) if tried else None, tried, watch.cancelled)
-    watch.activity = None
-    if refined.kept is None:  # show how the feedback fails
-        return Outcome(nominal, solve(nominal, watch))
-    return _replayed(problem, first.refinement, refined, watch)
-
-
-def _replayed(problem: Problem, refinement: Refinement, refined: Refined, watch: Watch) -> Outcome:
-    """The pulse that was kept, played with all its samples. An interruption does not stop that."""
-    kept = refined.kept
-    assert kept is not None
-    played = problem.driven_by(kept.climb.pulse)
-    solution = solve(played, Watch() if refined.interrupted else watch)
-    if watch.cancelled and not refined.interrupted:  # it came during the replay
-        refined = replace(refined, interrupted=True)
-        solution = solve(played, Watch())
-    totals = solution.totals._replace(kicked=np.array([float(kept.kicked)]))
-    return Outcome(played, replace(solution, totals=totals), refinement, refined)
+    parts = solution.factors.view(float)  # real and imaginary in turn; this makes no copy
+    return np.asarray(np.einsum("nsij,nsij->nsi", parts, parts) @ leaked)

@@ -5,6 +5,7 @@ from lyapctl.config.measures import Bipartite
 from lyapctl.physics.parts import Part
 from lyapctl.problems.build import build
 from lyapctl.problems.experiment import Experiment
+from lyapctl.problems.memory import check_memory
 from lyapctl.storage.hdf5 import Header, MeasuredPart
 
 
@@ -13,15 +14,18 @@ def prepare(config: Config) -> Experiment:
     with located(config):
         experiment = build(settings_of(config))
         if settings_of(config).sweep is None:  # a sweep checks each point with its own samples
-            experiment.check_memory()
+            check_memory(experiment)
     return experiment
 
 
 def header(config: Config, experiment: Experiment) -> Header:
-    settings, dims = settings_of(config), experiment.space.dims
+    settings = settings_of(config)
+    dims = experiment.space.dims
     measure = settings.measure
     part = Part.of(dims, measure.sites, measure.levels)
-    cut = (measure.cut or part.sites[:1]) if isinstance(measure, Bipartite) else ()
+    cut: tuple[int, ...] = ()
+    if isinstance(measure, Bipartite):
+        cut = measure.cut or part.sites[:1]
     return Header(
         name=settings.name,
         description=(settings.description or "").strip(),

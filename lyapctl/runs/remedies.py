@@ -7,8 +7,8 @@ chosen from trials on random problems, which `python -m benchmarks.advice` repea
 import numpy as np
 
 from lyapctl.arrays import Reals
+from lyapctl.design.finer import final_value
 from lyapctl.dynamics.problem import Feedback, Limits, Playback, Problem
-from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 from lyapctl.runs.outcome import Outcome
 
@@ -53,7 +53,9 @@ def for_a_design(outcome: Outcome, horizon_is_too_short: bool) -> list[str]:
         remedies.append("a higher refine.max_iterations")
     if costly:
         remedies.append("lower weights on the costs")
-    if coarse:
+    if None not in outcome.refinement.shaping.knots and not (cut_short or horizon_is_too_short):
+        remedies.append("leaving refine.knots out, so that the search can add more")
+    elif coarse:
         remedies.append("a shorter slot")
     # At a local maximum, the same pulse made longer or stronger gains what a new design would, to
     # first order. A search that was cut short is at none, and coarse slots only get coarser.
@@ -120,8 +122,7 @@ def _gain_from_fields(problem: Problem, pulse: Playback) -> float:
 
 
 def _played(problem: Problem, pulse: Playback) -> float:
-    """The measure at the end of a pulse."""
-    return float(solve(problem.sampled(2).driven_by(pulse), Watch()).entanglement[0, -1])
+    return final_value(problem.driven_by(pulse), Watch())
 
 
 def _at_a_limit(fields: Reals, limits: Limits) -> bool:

@@ -87,7 +87,7 @@ def _run(config: Config, experiment: Experiment, safeguard: Safeguard) -> Stored
     warnings = notes.warnings(config, experiment)
     for note in warnings:
         _log.warning(note)
-    result, _ = watched(partial(compute, config, experiment), safeguard, safeguard.watch)
+    result = watched(partial(compute, config, experiment), safeguard, safeguard.watch)
     safeguard.acknowledge_any_stop()
     for note in result.notes:
         _log.warning(note)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lyapctl.design.finer import MODEL_ONLY_LOSS
 from lyapctl.dynamics.problem import Feedback
-from lyapctl.runs import advice
+from lyapctl.runs import advice, finer_notes
 from lyapctl.runs.diagnosis import signal_died_out
 from lyapctl.runs.outcome import Outcome
 
@@ -27,9 +28,11 @@ def endings(outcome: Outcome) -> list[Ending]:
     goal = outcome.problem.goal
     final = outcome.solution.entanglement[:, -1]
     objective = outcome.solution.objective[:, -1]
+    exploits_model = outcome.finer_loss > MODEL_ONLY_LOSS
     return [
         Ending("failed", np.isnan(final), advice.failed),
         Ending("unfinished", outcome.interrupted, advice.interrupted),
+        Ending("model_only", goal.is_reached(final) & exploits_model, finer_notes.model_only),
         Ending("converged", goal.is_reached(final), advice.converged),
         Ending("frame_only", goal.is_reached(objective), advice.frame_only),
         *_short_of_the_target(outcome),

@@ -18,7 +18,8 @@ from lyapctl.errors import InputError
 from lyapctl.physics.seeds import repeat_seeds
 from lyapctl.physics.states import from_factors
 from lyapctl.problems.experiment import Experiment
-from lyapctl.runs.outcome import execute
+from lyapctl.problems.memory import bytes_per_point
+from lyapctl.runs.execution import execute
 from lyapctl.runs.verdict import Verdict
 from lyapctl.storage.rows import SERIES, Rows, in_order, rows_of
 from lyapctl.sweeps.grid import Grid
@@ -92,7 +93,7 @@ def _chunks(cells: list[_Cell]) -> Iterator[list[_Cell]]:
 def _points_at_once(experiment: Experiment) -> int:
     if experiment.solved_alone:
         return 1
-    return max(1, BATCH_BYTES // experiment.bytes_per_point(experiment.template.solver.samples))
+    return max(1, BATCH_BYTES // bytes_per_point(experiment))
 
 
 def _solve(cells: list[_Cell], with_trajectories: bool, watch: Watch) -> Rows:

@@ -14,6 +14,7 @@ from lyapctl.expressions.numbers import number
 from lyapctl.expressions.scalars import is_number
 from lyapctl.problems.build import build
 from lyapctl.problems.experiment import Experiment
+from lyapctl.problems.memory import check_memory
 
 _CHECKED_VALUES = 200  # of each axis, before the sweep starts
 
@@ -109,7 +110,7 @@ class Grid:
         if not self.trajectories:  # only the start and the end are kept
             settings = settings.model_copy(update={"samples": 2})
         experiment = build(settings)
-        experiment.check_memory()
+        check_memory(experiment)
         return experiment
 
 

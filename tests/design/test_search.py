@@ -14,7 +14,7 @@ from support import COMMAND, CONFIGS, cli, example, run, write
 
 import lyapctl
 from lyapctl.config.loader import load_config, settings_of
-from lyapctl.design.objective import Objective
+from lyapctl.design.objective import Objective, Task
 from lyapctl.design.variables import Variables
 from lyapctl.design.waveform import Waveform
 from lyapctl.problems.build import build
@@ -56,8 +56,10 @@ def objective_of(config, overrides, amplitudes):
     experiment, seeds = build(settings_of(load_config(config, overrides))), np.array([0])
     problem = batch([experiment], [seeds])
     problem = experiment.ensemble.of(problem, seeds) if experiment.ensemble else problem
-    waveform = Waveform(experiment.refinement.shaping, problem.drive.edges)
-    return Objective(problem, Variables(waveform, problem, amplitudes), experiment.refinement.costs)
+    refinement = experiment.refinement
+    waveform = Waveform(refinement.shaping, problem.drive.edges, refinement.shaping.knots)
+    task = Task(problem, waveform, refinement.costs)
+    return Objective(task, Variables(waveform, problem, amplitudes))
 
 
 @pytest.mark.parametrize(

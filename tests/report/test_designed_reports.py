@@ -11,11 +11,10 @@ import pytest
 from support import DATA, KET
 
 import lyapctl
-from lyapctl.report import knots, tables
 from lyapctl.report.formats import as_json, as_text
 from lyapctl.report.page import save_page
 from lyapctl.report.summary import export_text, run_object, run_text, sweep_text
-from lyapctl.storage import checksums
+from lyapctl.storage import checksums, knots, tables
 
 LEVELS = "more levels: dims [10, 10, 2]"
 

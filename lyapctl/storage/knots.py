@@ -6,7 +6,7 @@ from lyapctl.arrays import Integers, Reals
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
 
-GROUP = "knots"  # of the run's details
+GROUP = "pulse/knots"  # of the run's details
 
 
 class Knots(NamedTuple):

@@ -1,0 +1,142 @@
+"""The simplest pulse that converges: the fewest knots, and the gentlest of those.
+
+The search goes from few knots to many, as in a multigrid method: each size starts from the best
+pulses of the size before, and from fresh guesses. It ends with free slots. If even they do not
+converge, it looks for the fewest knots that do as well as they did.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lyapctl.arrays import Reals
+from lyapctl.design.costs import Swing
+from lyapctl.design.finer import MODEL_ONLY_LOSS
+from lyapctl.design.refinement import Attempt
+from lyapctl.design.rounds import Rounds
+from lyapctl.design.starts import Start
+from lyapctl.design.stopping import brisk_rule
+from lyapctl.design.waveform import KnotCounts
+
+# Each size is half as large again, so the search overshoots the fewest by no more than that.
+_SIZES = (1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 63, 94, 141, 211, 316)
+_FULLEST = 0.75  # knots to a slot. More than this are no simpler than free slots.
+_PARENTS = 2  # that each size hands on, if there are starts to spare
+
+# What the swing costs at first, in units of the measure, in each pass of making a pulse gentler.
+# The first moves far. The second serves if the gap could not be closed again after that.
+_SWING_PRICES = (3e-2, 1e-3)
+_GENTLE_ALREADY = 0.25  # a swing, in halves of the range
+_SWING_ROUNDING = 0.3  # a jump that is this share of the mean one is nearly free
+
+
+def simplest(rounds: Rounds, edges: Reals, hints: Sequence[Start] = ()) -> Attempt | None:
+    """`hints` are pulses that are known to be good, and start every size."""
+    given = rounds.refinement.start
+    anchors = [*hints] if given is None else [*hints, Start(given, is_field=True)]
+    sizes = _sizes(rounds, edges)
+    leaders: list[Attempt] = []
+    parents: list[Start] = []
+    for knots in sizes:
+        attempts = rounds.quick(edges, knots, anchors + parents)
+        if attempts:
+            leaders.append(rounds.preferred(attempts))
+            if leaders[-1].succeeded:
+                return _gentler(rounds, leaders[-1])
+            parents = _parents(rounds, edges, attempts)
+    last_round = rounds.thorough(edges, [*hints, *parents[:1]])
+    if last_round:
+        leaders.append(rounds.preferred(last_round))
+    if not leaders:
+        return None
+    if leaders[-1].succeeded:
+        return _gentler(rounds, leaders[-1])
+    best = _most_trustworthy(rounds, [*leaders, *(each for each in last_round if each.checks)])
+    if best.climb.converged or rounds.refinement.costs:
+        return best
+    return _as_good_as(rounds, best, sizes, leaders)
+
+
+def _sizes(rounds: Rounds, edges: Reals) -> list[KnotCounts]:
+    """The knots of each quick round. Those that the config gives stay as they are."""
+    shaping = rounds.refinement.shaping
+    if None not in shaping.knots:
+        return [shaping.knots]
+    most = _FULLEST * shaping.active_slots(edges).sum(axis=0).min()
+    sizes: list[KnotCounts] = []
+    fewest = 1
+    start_knots = rounds.refinement.start_knots
+    if start_knots is not None:  # go on from there
+        sizes.append(start_knots)
+        fewest = 1 + max(count or 0 for count in start_knots)
+    for size in _SIZES:
+        if fewest <= size <= most:
+            sizes.append(tuple(given or size for given in shaping.knots))
+    return sizes
+
+
+def _parents(rounds: Rounds, edges: Reals, attempts: list[Attempt]) -> list[Start]:
+    count = _PARENTS if rounds.affordable_starts(edges) > _PARENTS else 1
+    ranked = sorted(attempts, key=lambda each: (each.holds, each.climb.merit), reverse=True)
+    return [each.as_start() for each in ranked[: min(count, rounds.refinement.attempts)]]
+
+
+def _most_trustworthy(rounds: Rounds, attempts: list[Attempt]) -> Attempt:
+    """Of some that did not succeed, the one that is worth the most on its finer models."""
+    if not rounds.mender.is_on or rounds.watch.cancelled:
+        return max(attempts, key=lambda each: (each.climb.converged, each.climb.merit))
+    best = None
+    for attempt in sorted(attempts, key=lambda each: each.climb.value, reverse=True):
+        if best is not None and attempt.climb.value <= best.worth:
+            break  # a check can only lower its worth
+        attempt = rounds.mender.checked(attempt)
+        margin = 0.0
+        if best is not None and best.climb.converged:  # which is given up only for a clear gain
+            margin = MODEL_ONLY_LOSS * rounds.problem.goal.measure.ceiling
+        if best is None or attempt.worth > best.worth + margin:
+            best = attempt
+    assert best is not None
+    return best
+
+
+def _as_good_as(
+    rounds: Rounds, best: Attempt, sizes: list[KnotCounts], leaders: list[Attempt]
+) -> Attempt:
+    """The simplest pulse within max_gap of one that fell short of the goal."""
+    rounds.aim = best.climb.value
+    found = best
+    for knots in sizes:
+        if max(count or 0 for count in knots) >= best.climb.design.waveform.size:
+            break
+        own = [each.as_start() for each in leaders if each.climb.design.waveform.knots == knots]
+        attempts = rounds.quick(best.climb.pulse.edges, knots, [best.as_start(), *own], fresh=False)
+        if attempts and rounds.preferred(attempts).succeeded:
+            found = rounds.preferred(attempts)
+            break
+    found = _gentler(rounds, found)
+    rounds.aim = None
+    converged = bool(rounds.problem.goal.is_reached(found.climb.value)[0])
+    return found._replace(
+        climb=found.climb._replace(converged=converged, exhausted=best.climb.exhausted)
+    )
+
+
+def _gentler(rounds: Rounds, attempt: Attempt) -> Attempt:
+    """Many pulses converge. Move among them towards less swing, by putting a price on it."""
+    pulse = attempt.climb.pulse
+    scales = rounds.field_scales(pulse.edges[-1])
+    swing = Swing(1.0, scales, 0.0).of(pulse.amplitudes, np.diff(pulse.edges)).amount
+    if swing < _GENTLE_ALREADY or rounds.refinement.costs:
+        return attempt
+    goal = rounds.problem.goal
+    rule = replace(brisk_rule(goal.max_gap[0]), least_progress=0.05)
+    rounding = _SWING_ROUNDING * swing / len(pulse.amplitudes)
+    for price in _SWING_PRICES:
+        if rounds.watch.cancelled:
+            break
+        cost = Swing(price * goal.measure.unit / swing, scales, rounding)
+        found = rounds.continued(attempt, attempt.as_start(), rule, cost)
+        if found.succeeded and rounds.effort(found) < rounds.effort(attempt):
+            return found
+    return attempt

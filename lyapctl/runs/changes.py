@@ -1,0 +1,175 @@
+"""Changed systems on which a stored run's pulse is played again: wrong by a little, or finer."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lyapctl.config.loader import settings_of, varied
+from lyapctl.config.model import Settings
+from lyapctl.config.trees import Path, split_key
+from lyapctl.design.finer import final_value, finer_models, replayed_on
+from lyapctl.design.waveform import Design, Shaping, Waveform
+from lyapctl.dynamics.problem import Playback, Problem, System
+from lyapctl.dynamics.watch import Watch
+from lyapctl.problems.build import build
+from lyapctl.problems.resolutions import ConfigModels
+from lyapctl.problems.shaping import shaping_of
+from lyapctl.runs.replays import config_of, playing, stored_pulse
+from lyapctl.storage.knots import knots_of
+from lyapctl.storage.runs import StoredRun
+
+# Between two neighbours on a listed axis, a pulse is tried at these shares of the way. An axis of
+# many values gets only the middles, and one of very many has no room between them worth trying.
+_BETWEEN_FEW = (0.25, 0.5, 0.75)
+_BETWEEN_MANY = (0.5,)
+_FEW_VALUES = 5
+_MOST_VALUES = 40
+
+
+class Change(NamedTuple):
+    label: str
+    problem: Callable[[], Problem]  # with its pulse. It raises InputError if it cannot be built.
+
+
+class Changes:
+    def __init__(self, run: StoredRun, watch: Watch, slot: float | None = None) -> None:
+        """`slot` is for resampling continuous fields."""
+        self._run = run
+        self._watch = watch
+        self._config = playing(run, stored_pulse(run, slot))
+        self.settings = settings_of(self._config)
+        self.models = _models_of(self.settings)
+        self._resolution = self.models.resolution_with(len(run.details.get("ensemble/member", ())))
+
+    def reached(self, change: Change) -> float:
+        return final_value(change.problem(), self._watch)
+
+    @property
+    def nothing(self) -> Change:
+        return Change("nothing", partial(self._written, self.models))
+
+    def errors(self, share: float) -> Iterator[Change]:
+        """Each parameter, the drift, each control and the clock, too high and too low."""
+        names = self._run.control_names
+        nominal = self._written(self.models)
+        for factor in (1 + share, 1 - share):
+            by = f"{100 * (factor - 1):+.6g}%"
+            for name in self.variable_parameters:
+                value = np.multiply(self.settings.parameters[name], factor).tolist()
+                changed = partial(self._with_keys, {("parameters", name): value})
+                yield Change(f"parameters.{name} {by}", changed)
+            yield Change(f"drift {by}", partial(_with_drift_scaled, nominal, factor))
+            for control, name in enumerate(names):
+                factors = np.where(np.arange(len(names)) == control, factor, 1)
+                changed = partial(_with_pulse_scaled, nominal, 1, factors)
+                yield Change(f"control {name} {by}", changed)
+            yield Change(f"clock {by}", partial(_with_pulse_scaled, nominal, factor, 1))
+
+    @property
+    def variable_parameters(self) -> list[str]:
+        """Those that a factor changes, and that the ensemble does not spread already."""
+        axes = self.settings.ensemble.over if self.settings.ensemble else {}
+        spread = {split_key(key)[:2] for key in axes}
+        return [
+            name
+            for name, value in self.settings.parameters.items()
+            if np.any(value) and ("parameters", name) not in spread
+        ]
+
+    def more_levels(self, sites: list[int], extra: int) -> Change:
+        dims = self.models.longer_dims(sites, extra)
+        label = f"more levels: dims {list(dims)}"
+        if len(sites) == 1:
+            label = f"site {sites[0]} with {dims[sites[0]]} levels"
+        return Change(label, partial(self.models.on, dims, self._resolution))
+
+    def finer(self) -> Iterator[Change]:
+        """The finer models that a design is checked on."""
+        design = self._design()
+        for model in finer_models(self.models, self._resolution, design.waveform):
+            yield Change(model.label, partial(replayed_on, model, design))
+
+    def finer_ensembles(self) -> list[Change]:
+        design = self._design()
+        models = self.models.denser(self._resolution)
+        return [Change(model.label, partial(replayed_on, model, design)) for model in models]
+
+    def between_members(self) -> Iterator[Change]:
+        """For each listed axis of numbers, values that lie between its own."""
+        ensemble = self.settings.ensemble
+        if ensemble is None:
+            return
+        for key, values in ensemble.listed.items():
+            are_numbers = all(type(value) in (int, float) for value in values)
+            if not are_numbers or len(values) > _MOST_VALUES:
+                continue
+            shares = _BETWEEN_FEW if len(values) <= _FEW_VALUES else _BETWEEN_MANY
+            for low, high in pairwise(sorted(set(values))):
+                for share in shares:
+                    value = float(f"{low + share * (high - low):.12g}")
+                    keys: dict[Path, Any] = {split_key(key): value}
+                    if len(ensemble.over) > 1:
+                        keys["ensemble", "weights"] = None  # they were for all the axes
+                    label = f"{key} = {value:.6g}, between members"
+                    yield Change(label, partial(self._with_keys, keys))
+
+    def _with_keys(self, keys: Mapping[Path, Any]) -> Problem:
+        """As `replay --set` would build it."""
+        return self._written(_models_of(varied(self._config, keys)))
+
+    def _written(self, models: ConfigModels) -> Problem:
+        problem = models.written(self._resolution) or models.written(0)
+        assert problem is not None
+        return problem
+
+    def _design(self) -> Design:
+        """The pulse with its knots or its filter's input, if the run has them. Else as steps."""
+        run = self._run
+        pulse = self._written(self.models).drive
+        assert isinstance(pulse, Playback)
+        commands = run.details.get("pulse/commands", pulse.amplitudes)
+        knots = knots_of(run)
+        counts: list[int | None] = [None] * len(run.control_names)
+        values = commands.copy()
+        if knots is not None:
+            for control in set(knots.control.tolist()):
+                own = knots.value[knots.control == control]
+                counts[control] = len(own)
+                values[: len(own), control] = own
+        original = settings_of(config_of(run))
+        shaping = Shaping.plain(len(counts))
+        if original.refine and (knots is not None or "pulse/commands" in run.details):
+            limits = self._written(self.models).limits
+            shaping = shaping_of(original, original.refine, limits, pulse.edges)
+        waveform = Waveform(shaping, pulse.edges, tuple(counts))
+        return Design(waveform, values[: waveform.size], pulse)
+
+
+def _models_of(settings: Settings) -> ConfigModels:
+    return ConfigModels.of(build(settings))
+
+
+def _with_drift_scaled(problem: Problem, factor: float) -> Problem:
+    def scaled(system: System) -> System:
+        stack = system.hamiltonians
+        factors = np.where(np.arange(len(stack)) == 0, factor, 1)
+        stack = replace(
+            stack, values=stack.values * factors[stack.owners], norms=stack.norms * factors
+        )
+        return replace(system, hamiltonians=stack)
+
+    members = tuple(map(scaled, problem.members))
+    return replace(problem, system=scaled(problem.system), members=members)
+
+
+def _with_pulse_scaled(problem: Problem, slower: float, stronger: ArrayLike) -> Problem:
+    pulse = problem.drive
+    assert isinstance(pulse, Playback)
+    return problem.driven_by(
+        Playback(pulse.edges * slower, np.multiply(pulse.amplitudes, stronger))
+    )
