@@ -14,6 +14,7 @@ import hashlib
 import json
 import logging
 import os
+import re
 import secrets
 import threading
 from collections.abc import Callable, Iterator
@@ -24,7 +25,7 @@ from typing import Any
 
 from lyapctl.compiled.target import checks_bounds, llvm_binding, target_machine
 
-_KERNEL_PACKAGES = ("compiled", "measures", "dynamics")
+_KERNEL_IMPORT = re.compile(rb"^from lyapctl\.(measures|dynamics)(?:\.(\w+))? import", re.MULTILINE)
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _NAME_DIGITS = 32  # hexadecimal, so 128 bits: short enough for a file name, and still unique
 _LOCK_SECONDS = 120  # many times the longest compilation, so a lock held longer is stuck
@@ -78,7 +79,7 @@ def _object_code(function: Callable[..., Any], data_type: Any, signature: Any) -
 
 def _read_or_make(function: Callable[..., Any], variant: Any, make: Callable[[], bytes]) -> bytes:
     """The cached bytes for this variant of a function. If there are none, `make` gives them."""
-    source = Path(function.__code__.co_filename).read_bytes()
+    source = _with_imports(Path(function.__code__.co_filename))
     identity = _digest(repr((_toolchain(), variant)).encode() + source).hex()[:_NAME_DIGITS]
     path = _folder() / f"{function.__name__.strip('_')}-{identity}"
     content = _read(path)
@@ -94,6 +95,22 @@ def _read_or_make(function: Callable[..., Any], variant: Any, make: Callable[[],
     finally:
         _compiling.clear()
     return content
+
+
+@cache
+def _with_imports(path: Path) -> bytes:
+    """A file's text, and that of each file which it may take kernels or constants from."""
+    package = Path(__file__).parent.parent
+    texts: dict[Path, bytes] = {}
+    waiting = [path]
+    while waiting:
+        file = waiting.pop()
+        if file not in texts:
+            texts[file] = file.read_bytes()
+            for folder, module in _KERNEL_IMPORT.findall(texts[file]):
+                # An import from the folder itself could be of any file in it.
+                waiting += (package / folder.decode()).glob(f"{module.decode() or '*'}.py")
+    return b"".join(sorted(texts.values()))
 
 
 def _read(path: Path) -> bytes | None:
@@ -154,8 +171,7 @@ def _announce() -> None:
 @cache
 def _toolchain() -> tuple[Any, ...]:
     """Everything besides the kernel and its types that decides the machine code."""
-    package = Path(__file__).parent.parent
-    files = sorted(file for name in _KERNEL_PACKAGES for file in (package / name).glob("*.py"))
+    files = sorted(Path(__file__).parent.glob("*.py"))  # the compiler
     llvm = llvm_binding()
     return (
         _digest(b"".join(file.read_bytes() for file in files)),

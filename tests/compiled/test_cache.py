@@ -7,7 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import BELL_TEXT, cli, write
+from support import BELL_TEXT, ROOT, cli, write
+
+from lyapctl.compiled import cache
 
 ONE_KERNEL = """
 import logging, os, threading, time
@@ -74,3 +76,9 @@ def test_a_run_needs_nothing_that_only_posix_has():
     write("c.yaml", BELL_TEXT)
     subprocess.run([sys.executable, "-c", script], check=True)
     assert sorted(os.listdir()) == ["c.yaml", "r.h5", "s.h5"]
+
+
+def test_a_kernels_key_covers_what_it_imports_and_no_other_measure():
+    text = cache._with_imports(ROOT / "lyapctl" / "dynamics" / "adjoint.py")
+    assert b"class Strips(" in text and b"def within_gap(" in text
+    assert b"def read_concurrence(" not in text
