@@ -1,6 +1,7 @@
 """What the dynamics take: a batch of n points, with m controls and s slots, in dimension d.
 
 Each point has H(t) = H₀ + Σ u_k(t) H_k with ħ = 1, and perhaps a constant Lindblad dissipator.
+A *modulated* system has a more general H(u, t), as `modulation.py` describes.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from lyapctl.batching import Batched, PointReals
 from lyapctl.compiled.memory import Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.convergence import within_gap
+from lyapctl.dynamics.modulation import Modulation
 from lyapctl.measures.base import Measure, Smoothing
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.seeds import Purpose, uniform
@@ -25,6 +27,9 @@ _WEAKEST_KICK = 0.5  # of its range: a kick drawn near zero would leave its cont
 class System(Batched):
     hamiltonians: OperatorStack  # the drift, then the controls
     dissipator: OperatorStack | None  # one superoperator
+    # If given, this is the Hamiltonian, and `hamiltonians` only stands in for its scales: the drift
+    # is H at t = 0 with no field, and each control is a typical ∂H/∂u_k within the limits.
+    modulation: Modulation | None = None
 
     @property
     def controls(self) -> int:
@@ -158,9 +163,18 @@ class Problem(Batched):
         return any(system.dissipator is not None for system in self.systems)
 
     @property
+    def modulated(self) -> bool:
+        return any(system.modulation is not None for system in self.systems)
+
+    @property
+    def depends_on_time(self) -> bool:
+        """Whether H changes within a slot."""
+        return any(each.modulation and each.modulation.depends_on_time for each in self.systems)
+
+    @property
     def allows_feedback(self) -> bool:
         """Whether the Lyapunov law is defined for it."""
-        return True
+        return not self.modulated
 
     def layout(self) -> Layout:
         """Held fields fill the vector units from within one state; continuous ones take lanes."""

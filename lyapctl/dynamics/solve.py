@@ -18,6 +18,7 @@ from lyapctl.dynamics.generators import Generators
 from lyapctl.dynamics.integration import Integration
 from lyapctl.dynamics.laboratory import Laboratory, steer_in_laboratory
 from lyapctl.dynamics.law import Law, steer
+from lyapctl.dynamics.modulated import solve_modulated
 from lyapctl.dynamics.playback import Observer, begin_playing, observe
 from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.dynamics.recording import Recording, Samples, record
@@ -31,6 +32,8 @@ from lyapctl.progress import Report
 
 def solve(problem: Problem, watch: Watch) -> Solution:
     """Integrate every point of the batch, from its initial state to its horizon."""
+    if problem.modulated:
+        return solve_modulated(problem, watch, solve)
     callers_activity = watch.activity
     watch.activity = callers_activity or Report("Diagonalising")
     assembly = _Assembly(problem)
