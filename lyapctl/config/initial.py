@@ -29,9 +29,40 @@ class Thermal(Section):
     thermal: fields.NonNegative
 
 
-def _read_factor(given: Any, info: ValidationInfo) -> str | Thermal:
+def _read_amplitude(given: Any, info: ValidationInfo) -> complex:
+    return fields.read_complex(given, fields.parameters_of(info))
+
+
+class Coherent(Section):
+    coherent: Annotated[Any, *custom(_read_amplitude, NUMBER_SCHEMA)]
+
+
+def _read_direction(given: Any, info: ValidationInfo) -> tuple[float, ...]:
+    if not isinstance(given, list | tuple | np.ndarray) or len(given) != 2:
+        raise InputError("must be two angles, [THETA, PHI], as in [pi/2, 0] for the x axis.")
+    return fields.read_list(given, lambda angle: fields.read_any_real(angle, info))
+
+
+class Spin(Section):
+    spin: Annotated[Any, *custom(_read_direction, _LIST_SCHEMA, list)]
+
+
+Factor = str | Thermal | Coherent | Spin  # the state of one site
+_FAMILIES: dict[str, type[Thermal | Coherent | Spin]] = {
+    "thermal": Thermal,
+    "coherent": Coherent,
+    "spin": Spin,
+}
+
+
+def _read_factor(given: Any, info: ValidationInfo) -> Factor:
     if isinstance(given, dict):
-        return Thermal.read(given, info)
+        for key in given:
+            if key in _FAMILIES:
+                return _FAMILIES[key].read(given, info)
+        raise InputError(
+            "must be a level, a ket, {thermal: 0.1}, {coherent: 1.5} or {spin: [THETA, PHI]}."
+        )
     text = fields.read_string(given).strip()
     is_level = re.fullmatch("[0-9]+|[+-]", text) or text in fields.parameters_of(info)
     text = f"|{text}>" if is_level else text
@@ -41,7 +72,9 @@ def _read_factor(given: Any, info: ValidationInfo) -> str | Thermal:
 
 _PRODUCT = custom(
     fields.list_of(_read_factor),
-    lambda: array_schema({"anyOf": [NUMBER_SCHEMA, Thermal.model_json_schema()]}),
+    lambda: array_schema(
+        {"anyOf": [NUMBER_SCHEMA, *(each.model_json_schema() for each in _FAMILIES.values())]}
+    ),
     lambda factors: list(map(fields.written, factors)),
 )
 

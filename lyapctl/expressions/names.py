@@ -20,10 +20,12 @@ from lyapctl.expressions.nodes import (
     IMAGINARY_UNITS,
     PAULI_STRING,
     SITE_OPERATORS,
+    SPIN_OPERATORS,
     Node,
     Parameters,
     Range,
     mentions,
+    spins_in,
     walk,
 )
 from lyapctl.expressions.syntax import parse
@@ -51,17 +53,20 @@ Scope = dict[str, Range]  # the loops around a node, by their indices
 
 
 def remarks_on_names(text: str, parameters: Parameters, wanted: Wanted) -> list[str]:
-    survey = _Survey(parameters, wanted, indices_in(text))
     tree = parse(text, parameters).node
+    survey = _Survey(parameters, wanted, indices_in(text), bool(spins_in(tree)))
     survey.visit(tree, _Place.REAL if wanted.real else _Place.COMPLEX, {}, context=tree)
     return list(survey.remarks.values())
 
 
 class _Survey:
-    def __init__(self, parameters: Parameters, wanted: Wanted, indices: frozenset[str]) -> None:
+    def __init__(
+        self, parameters: Parameters, wanted: Wanted, indices: frozenset[str], has_spins: bool
+    ) -> None:
         self.parameters = parameters
         self.wanted = wanted
         self.indices = indices  # of every loop in the text, in scope or not
+        self.has_spins = has_spins
         self.remarks: dict[str, str] = {}  # the first on each name
 
     def visit(self, node: Node, place: _Place, scope: Scope, context: Node) -> bool:
@@ -217,16 +222,20 @@ class _Survey:
             return False
         elif name in ("pi", "π"):
             self.hidden(context, name, scope, "the number 3.14159…")
-        elif self.wanted.operator and self.spells_an_operator(name, scope):
+        elif self.could_be_operator(name) and self.spells_an_operator(name, scope):
             self.hidden(context, name, scope, "an operator")
         return False
+
+    def could_be_operator(self, name: str) -> bool:
+        """Jx is as often a coupling as a spin, so it is in doubt only beside a spin operator."""
+        return self.wanted.operator and (self.has_spins or not name.startswith(SPIN_OPERATORS))
 
     def spells_an_operator(self, name: str, scope: Scope) -> bool:
         """Such as X0X1, n_0 or n_k. A parameter X0 or ZZ that fits the sites is refused."""
         if PAULI_STRING.fullmatch(name):
             return name in scope and len(name) > 1
         if SITE_OPERATOR.fullmatch(name):
-            return "_" in name or name.startswith("I")
+            return "_" in name or name.startswith(("I", "J"))
         if not SITE_OPERATOR.sub("", name):
             return True
         return not name.endswith("_") and bool(subscripted(name, frozenset(scope) - {name}))
@@ -240,7 +249,7 @@ class _Survey:
         inside = bracket.removeprefix("†").strip()[1:-1]
         opening = f"{written} was read as {self.meaning(name, scope)} {name} times ({inside})"
         product = f"{name}*({inside})"
-        if name in SITE_OPERATORS and self.wanted.operator:
+        if name in SITE_OPERATORS and self.could_be_operator(name):
             self.remarks.setdefault(
                 f"{name} times",
                 f"{opening}, not as the operator {name} on that site. Write {name}_({inside})"
@@ -258,11 +267,21 @@ class _Survey:
             )
 
     def subscripted(self, node: Node, scope: Scope) -> None:
-        if node.kind == "item" and node.name in SITE_OPERATORS and self.wanted.operator:
+        if (
+            node.kind == "item"
+            and node.name in SITE_OPERATORS
+            and self.could_be_operator(node.name)
+        ):
             self.remarks.setdefault(
                 node.name,
                 f"{quoted(node.text)} was read as an item of the list {node.name}, not as the "
                 f"operator {node.name} on that site. Give the list another name.",
+            )
+        if node.kind == "site" and node.name in SPIN_OPERATORS and node.name in self.parameters:
+            self.remarks.setdefault(
+                f"{node.name} as an operator",
+                f"{quoted(node.text)} was read as a spin operator, not as an item of the parameter "
+                f"{node.name}. Give the parameter another name.",
             )
         if node.kind != "site" or not node.text.removeprefix(node.name).lstrip().startswith("("):
             return

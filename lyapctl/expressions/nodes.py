@@ -11,7 +11,8 @@ FUNCTIONS = {name: getattr(np, name) for name in _NUMPY_NAMES.split()}
 FUNCTIONS |= {"ln": np.log, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
 CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e, "i": 1j, "j": 1j, "I": 1j}
 IMAGINARY_UNITS = ("i", "j", "I")
-SITE_OPERATORS = ("X", "Y", "Z", "I", "adag", "a", "n")
+SPIN_OPERATORS = ("Jx", "Jy", "Jz")
+SITE_OPERATORS = ("X", "Y", "Z", "I", "adag", "a", "n", *SPIN_OPERATORS)
 PAULI_STRING = re.compile("[IXYZ]+")
 
 Parameter = complex | tuple[complex, ...]
@@ -93,6 +94,10 @@ def walk(node: Node) -> Iterator[Node]:
     yield node
     for part in node.parts:
         yield from walk(part)
+
+
+def spins_in(node: Node) -> list[Node]:
+    return [each for each in walk(node) if each.kind == "site" and each.name in SPIN_OPERATORS]
 
 
 def mentions(node: Node, names: Container[str]) -> bool:

@@ -8,15 +8,25 @@ from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted, suggestion
 from lyapctl.expressions.expansion import tree_of
 from lyapctl.expressions.names import Wanted, remarks_on_names
-from lyapctl.expressions.nodes import PAULI_STRING, SITE_OPERATORS, Node, walk, whole_number
+from lyapctl.expressions.nodes import (
+    PAULI_STRING,
+    SITE_OPERATORS,
+    SPIN_OPERATORS,
+    Node,
+    walk,
+    whole_number,
+)
 from lyapctl.expressions.registers import Register, named_sites, spanned_sites
 from lyapctl.expressions.scalars import Parameters, is_number
 from lyapctl.expressions.tokens import SITE_OPERATOR, names_in
 from lyapctl.physics import operators
+from lyapctl.physics.functions import function_of
 from lyapctl.physics.operators import Matrix, adjoint
 
 CONSTANT_ONLY = (
@@ -220,9 +230,9 @@ class _Operators(Register):
         return operators.pauli_string(name)
 
     def _is_operator_here(self, name: str) -> bool:
-        """X_0 and I0 do not count, since a parameter may well have such a name."""
+        """X_0, I0 and Jz0 do not count, since a parameter may well have such a name."""
         on_site = SITE_OPERATOR.fullmatch(name)
-        if on_site and "_" not in name and not name.startswith("I"):
+        if on_site and "_" not in name and not name.startswith(("I", "J")):
             _, site = on_site.groups()
             return int(site) < len(self.dims)
         return bool(PAULI_STRING.fullmatch(name)) and len(name) == len(self.dims)
@@ -251,16 +261,19 @@ class _Operators(Register):
     def _need_qubits(self, node: Node, dims: tuple[int, ...]) -> None:
         if set(dims) != {2}:
             raise InputError(
-                f"has {node.text}, but Pauli matrices act on qubits. Use a, adag and n."
+                f"has {node.text}, but Pauli matrices act on qubits. Use a, adag and n, or "
+                "Jx, Jy and Jz."
             )
 
     def advice(self, node: Node) -> str:
         if node.text == "t":
             return CONSTANT_ONLY
-        run_together = re.fullmatch("(X|Y|Z|adag|a|n)([i-m])", node.text)
+        run_together = re.fullmatch("(X|Y|Z|adag|a|n|J[xyz])([i-m])", node.text)
         if run_together:
             name, index = run_together.groups()
             return f"For the operator {name} on site {index}, write {name}({index})."
+        if node.text in SPIN_OPERATORS:
+            return f"For a spin, name its site, as in {node.text}0; a number goes under parameters."
         head, _, subscript = node.text.partition("_")
         if head in SITE_OPERATORS and len(subscript) == 1:
             return (
@@ -287,6 +300,8 @@ class _Operators(Register):
         return reduce(operators.kron, sides)
 
     def combine(self, symbol: str, left: Any, right: Any, node: Node) -> Any:
+        if symbol == "**" and is_number(left) and left == math.e and not is_number(right):
+            return self.call(np.exp, node._replace(kind="call"), right)
         if symbol == "**" and not is_number(left):
             if not is_number(right) or right not in range(caps.OPERATOR_POWER + 1):
                 raise InputError(
@@ -307,6 +322,14 @@ class _Operators(Register):
             raise self.misfit(node)
         self.check_entries(left.size * right.size // left.shape[0], node)
         return left @ right
+
+    def call(self, function: Any, node: Node, *operands: Any) -> Any:
+        if node.kind != "call" or all(map(is_number, operands)):
+            return super().call(function, node, *operands)
+        try:
+            return function_of(function, *operands)
+        except InputError as error:
+            raise InputError(f"has {quoted(node.text)}, but {error.message}.") from None
 
     def check_entries(self, entries: int, node: Node) -> None:
         if entries > caps.OPERATOR_ENTRIES and self.size > operators.DENSE_UP_TO:

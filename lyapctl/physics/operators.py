@@ -15,6 +15,7 @@ import numpy as np
 from lyapctl.arrays import Complexes, Integers
 from lyapctl.batching import Batched, PointComplexes, PointReals
 from lyapctl.physics.seeds import Purpose, complex_normal
+from lyapctl.physics.spins import spin_component
 
 # A NumPy array up to DENSE_UP_TO rows and a SciPy sparse array beyond; both take + − @ conj T.
 Matrix: TypeAlias = Any
@@ -76,11 +77,13 @@ def pauli_string(letters: str) -> Matrix:
 
 @lru_cache(maxsize=128)
 def site_operator(name: str, site: int, dims: tuple[int, ...]) -> Matrix:
-    """The identity, a Pauli matrix, `a`, `adag` or `n` on one site."""
+    """The identity, a Pauli matrix, `Jx`, `Jy`, `Jz`, `a`, `adag` or `n` on one site."""
     if name == "I":
         return identity(math.prod(dims))
     if name in PAULIS:
         return _on_site(PAULIS[name], site, dims)
+    if name.startswith("J"):
+        return _on_site(from_entries(dims[site], *spin_component(name[1], dims[site])), site, dims)
     levels = np.arange(dims[site])
     above = levels[1:]
     below = levels[:-1]

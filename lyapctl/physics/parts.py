@@ -56,6 +56,8 @@ class Part:
 def describe(dims: tuple[int, ...]) -> str:
     if set(dims) != {2}:
         return f"dims {list(dims)}"
+    if len(dims) == 1:
+        return "one qubit"
     if len(dims) < len(_COUNTS):
         return f"{_COUNTS[len(dims)]} qubits"
     return f"{len(dims)} qubits"

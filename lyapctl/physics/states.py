@@ -109,6 +109,15 @@ def basis_ket(digits: tuple[int, ...], dims: tuple[int, ...]) -> Complexes:
     return ket.ravel()
 
 
+def coherent(alpha: complex, size: int) -> Complexes:
+    """The first amplitudes of Glauber's state, exp(−|α|²/2) αⁿ/√n!. The rest are left out."""
+    from scipy.special import gammaln, xlogy
+
+    n = np.arange(size)
+    log_moduli = xlogy(n, abs(alpha)) - (abs(alpha) ** 2 + gammaln(n + 1)) / 2
+    return np.asarray(np.exp(log_moduli + 1j * n * np.angle(alpha)))
+
+
 def ghz(dims: tuple[int, ...]) -> Complexes:
     kets = [basis_ket((level,) * len(dims), dims) for level in range(min(dims))]
     return np.asarray(np.sum(kets, axis=0) / math.sqrt(len(kets)))

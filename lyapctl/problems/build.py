@@ -11,7 +11,7 @@ from lyapctl.problems.feedback import feedback_of
 from lyapctl.problems.limits import limits_of
 from lyapctl.problems.models import ensemble_of, model_of
 from lyapctl.problems.refinement import refinement_of
-from lyapctl.problems.sites import Dims, site_dimensions
+from lyapctl.problems.sites import Dims, site_dimensions, spin_sites
 from lyapctl.problems.slots import edges_of
 from lyapctl.problems.system import build_operator
 from lyapctl.problems.tuning import Scales
@@ -78,6 +78,11 @@ def _check_truncated(settings: Settings, dims: Dims) -> None:
         raise InputError(f"must list different sites, from 0 to {len(dims) - 1}.", ("truncated",))
     written = [each for _, each in settings.hamiltonians.operators if isinstance(each, str)]
     for site in sites:
+        if site in spin_sites(settings):
+            raise InputError(
+                f"lists site {site}, which is a spin: with more levels it would be another spin.",
+                ("truncated",),
+            )
         if dims[site] > 2:
             continue
         longer = (*dims[:site], 3, *dims[site + 1 :])

@@ -16,7 +16,7 @@ from lyapctl.physics.parts import Part
 from lyapctl.physics.seeds import folded
 from lyapctl.problems.experiment import Experiment, batch
 from lyapctl.problems.models import Ensemble, drawn, ensemble_of, model_of
-from lyapctl.problems.sites import Dims
+from lyapctl.problems.sites import Dims, spin_sites
 
 # Levels that are added. A pair drive skips a level, so the first is two. A pulse can suit two
 # cut-offs by chance, so it is also tried on ladders of twice the length, or four levels more.
@@ -109,8 +109,9 @@ class ConfigModels:
 
     @property
     def _qudits(self) -> list[int]:
-        """A site of two levels is taken to be a true qubit."""
-        return [site for site, size in enumerate(self.dims) if size > 2]
+        """A site of two levels is taken to be a true qubit, and a spin has no more levels."""
+        spins = spin_sites(self.settings)
+        return [site for site, size in enumerate(self.dims) if size > 2 and site not in spins]
 
     def _ladders_among(self, sites: list[int]) -> list[int]:
         """Those on which some operator leads to a new level. All of them, if that is unknown."""

@@ -6,17 +6,18 @@ from functools import lru_cache
 
 from lyapctl import caps
 from lyapctl.config.hamiltonians import Operators
-from lyapctl.config.initial import GivenState, as_expression
+from lyapctl.config.initial import GivenState, Spin, as_expression
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import Used, used
 from lyapctl.errors import InputError, plural, quoted, under
 from lyapctl.expressions.expansion import tree_of
-from lyapctl.expressions.nodes import walk
+from lyapctl.expressions.nodes import SPIN_OPERATORS, spins_in, walk
 from lyapctl.expressions.reach import Reach, overrun
 from lyapctl.expressions.registers import named_sites, spanned_sites
 from lyapctl.physics.parts import describe
 
 Dims = tuple[int, ...]
+_NEED_NO_CUT = ("fisher_information", "spin_squeezing", "fidelity")
 
 
 def site_dimensions(settings: Settings) -> Dims:
@@ -27,8 +28,12 @@ def site_dimensions(settings: Settings) -> Dims:
         named = used(settings.parameters, (state, *(given for _, given in keyed)))
         dims = (2,) * _count_qubits(keyed, state, named)
     place = ("dims",) if settings.dims is not None else ("hamiltonians",)
-    if len(dims) < 2:
-        raise InputError("must list at least two sites, for there to be entanglement.", place)
+    if not dims or (len(dims) == 1 and settings.measure.kind not in _NEED_NO_CUT):
+        raise InputError(
+            "must list at least two sites, for there to be entanglement between them. One is "
+            f"enough only for {', '.join(_NEED_NO_CUT)}.",
+            place,
+        )
     if math.prod(dims[:64]) > caps.KET_DIMENSION:
         raise InputError(
             f"gives {len(dims)} sites, with more states than the limit of "
@@ -36,6 +41,18 @@ def site_dimensions(settings: Settings) -> Dims:
             place,
         )
     return dims
+
+
+def spin_sites(settings: Settings) -> set[int]:
+    """Those that a spin operator or a spin start names. More levels would make another spin."""
+    given = [each for _, each in settings.hamiltonians.operators]
+    given += [channel.operator or "0" for channel in settings.noise or ()]
+    trees = [tree_of(each, settings.parameters) for each in given if isinstance(each, str)]
+    sites = {int(node.site.text) for tree in trees for node in spins_in(tree)}
+    start = settings.initial_state
+    if isinstance(start, GivenState) and start.product:
+        sites |= {site for site, each in enumerate(start.product) if isinstance(each, Spin)}
+    return sites
 
 
 def _state_or_size(settings: Settings) -> str | int:
@@ -96,6 +113,8 @@ def guesses(settings: Settings, dims: Dims) -> list[str]:
         sites = f"{plural('site', len(untouched))} {', '.join(map(str, untouched))}"
         return [f"{opening}, and no operator touches {sites}. Sites count from 0."]
     kinds = {node.name for tree in trees for node in walk(tree) if node.kind == "site"}
+    if kinds & set(SPIN_OPERATORS) and not kinds & {"X", "Y", "Z"}:
+        return [f"{opening}. For a larger spin j, give dims, with 2j + 1 levels for its site."]
     if kinds & {"a", "adag"} and not kinds & {"X", "Y", "Z"}:
         return [f"{opening}. For ladders of more levels, give dims, as in {[3] * len(dims)}."]
     return []

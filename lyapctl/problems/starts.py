@@ -9,7 +9,7 @@ import numpy as np
 
 from lyapctl import caps
 from lyapctl.arrays import Complexes
-from lyapctl.config.initial import GivenState, Thermal, as_expression
+from lyapctl.config.initial import Coherent, Factor, GivenState, Spin, Thermal, as_expression
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import Used, used
 from lyapctl.dynamics.problem import System
@@ -19,6 +19,7 @@ from lyapctl.expressions.scalars import Parameters
 from lyapctl.physics import operators, states
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.parts import describe
+from lyapctl.physics.spins import spin_coherent
 from lyapctl.physics.states import Preparation
 from lyapctl.physics.terms import ket_terms
 from lyapctl.problems.densities import checked_spectrum, nearest_state
@@ -28,7 +29,8 @@ _NEGLIGIBLE = 1e-16  # a weight in a mixture that is lost in rounding
 _DEGENERATE = 1e-10  # a gap, relative to the drift's norm, that an eigensolver cannot resolve
 _LEADING = 0.6  # of the largest amplitude; not 1, where rounding would choose between equals
 _NOTABLE_POPULATION = 0.01  # of a level, enough to move a figure by a percent
-_NOTABLE_TAIL = 1e-4  # of a thermal state, which would show in a figure's fourth digit
+_NOTABLE_TAIL = 1e-4  # of a thermal or coherent state, which would show in a figure's fourth digit
+_MOST_TAIL = 0.5  # of a coherent state: with more left out, it is another state altogether
 _NOTABLE_NORM_ERROR = 0.01  # more than amplitudes typed to two digits explain
 
 
@@ -95,7 +97,7 @@ def _remarks_on_ground(ground: Complexes, dims: Dims) -> list[str]:
 
 
 def _product(
-    factors: tuple[str | Thermal, ...], dims: Dims, parameters: Parameters, notes: list[str]
+    factors: tuple[Factor, ...], dims: Dims, parameters: Parameters, notes: list[str]
 ) -> Preparation:
     if len(factors) != len(dims):
         raise InputError(f"has {len(factors)} entries, but there are {len(dims)} sites.")
@@ -103,16 +105,45 @@ def _product(
         _check_mixed_size(math.prod(dims))
     parts: list[Any] = []
     for site, (factor, levels) in enumerate(zip(factors, dims, strict=True)):
-        if isinstance(factor, Thermal):
-            parts.append(_thermal(factor.thermal, site, levels, notes))
-            continue
-        with under(site):  # on one site, |10> can only be level ten
-            text = re.sub(r"\|([0-9]{2,5})(?=[>⟩])", r"|\1,", factor) if levels > 10 else factor
-            parts.append(_normalised(ket(text, (levels,), parameters))[:, None])
+        with under(site):
+            parts.append(_of_one_site(factor, site, levels, parameters, notes))
     whole = reduce(np.kron, parts)
     if whole.shape[1] == 1:
         return states.fixed_ket(whole[:, 0])
     return states.fixed_factor(whole[:, (abs(whole) ** 2).sum(axis=0) > _NEGLIGIBLE])
+
+
+def _of_one_site(
+    given: Factor, site: int, levels: int, parameters: Parameters, notes: list[str]
+) -> Complexes:
+    """A factor of its density matrix, which has one column for a ket."""
+    if isinstance(given, Thermal):
+        return _thermal(given.thermal, site, levels, notes)
+    if isinstance(given, Spin):
+        theta, phi = given.spin
+        amplitudes = spin_coherent(theta, phi, levels)
+    elif isinstance(given, Coherent):
+        amplitudes = states.coherent(given.coherent, levels)
+        tail = 1 - float(np.linalg.norm(amplitudes)) ** 2
+        if tail > _MOST_TAIL:
+            raise InputError(
+                f"has a mean of {abs(given.coherent) ** 2:.4g} quanta, for which {levels} levels "
+                "are too few. Give the site more levels in dims."
+            )
+        notes += _remarks_on_tail(tail, "coherent", site, levels)
+    else:  # on one site, |10> can only be level ten
+        text = re.sub(r"\|([0-9]{2,5})(?=[>⟩])", r"|\1,", given) if levels > 10 else given
+        amplitudes = ket(text, (levels,), parameters)
+    return _normalised(amplitudes)[:, None]
+
+
+def _remarks_on_tail(tail: float, kind: str, site: int, levels: int) -> list[str]:
+    if tail <= _NOTABLE_TAIL:
+        return []
+    return [
+        f"Site {site}'s {levels} levels leave out {tail:.2g} of its {kind} state, "
+        "and the rest was rescaled. Give it more levels in dims."
+    ]
 
 
 def _thermal(occupation: float, site: int, levels: int, notes: list[str]) -> Complexes:
@@ -120,11 +151,7 @@ def _thermal(occupation: float, site: int, levels: int, notes: list[str]) -> Com
     ratio = occupation / (1 + occupation)
     weights = ratio ** np.arange(levels)
     weights = weights[weights > _NEGLIGIBLE]
-    if ratio**levels > _NOTABLE_TAIL:
-        notes.append(
-            f"Site {site}'s {levels} levels leave out {ratio**levels:.2g} of its thermal state, "
-            "and the rest was rescaled. Give it more levels in dims."
-        )
+    notes += _remarks_on_tail(ratio**levels, "thermal", site, levels)
     return np.asarray(
         np.eye(levels, len(weights), dtype=complex) * np.sqrt(weights / weights.sum())
     )

@@ -55,7 +55,7 @@ class Scales:
     @cached_property
     def rate(self) -> float:
         """ω. With no drift, the kick's time sets it."""
-        bonds = len(self.measure.space.dims) - 1
+        bonds = max(1, len(self.measure.space.dims) - 1)
         spread = self.hamiltonians.spreads[0, 0]
         if spread == 0:
             return 1 / (_KICK_SHARE * self.horizon)
