@@ -35,6 +35,11 @@ class System(Batched):
     def controls(self) -> int:
         return len(self.hamiltonians) - 1
 
+    @property
+    def operators(self) -> OperatorStack:
+        """Those that H is really a sum of, the constant one first. Never a stand-in."""
+        return self.modulation.operators if self.modulation else self.hamiltonians
+
 
 @dataclass(frozen=True, eq=False)
 class Limits(Batched):
