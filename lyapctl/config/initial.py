@@ -18,6 +18,7 @@ from lyapctl.errors import InputError
 from lyapctl.expressions.kets import KEYWORD_STATES
 from lyapctl.expressions.syntax import parse
 
+GATE = "gate"  # in a product, a site that is given every input
 _LIST_SCHEMA = array_schema(NUMBER_SCHEMA)
 
 
@@ -66,6 +67,8 @@ def _read_factor(given: Any, info: ValidationInfo) -> Factor:
     text = fields.read_string(given).strip()
     is_level = re.fullmatch("[0-9]+|[+-]", text) or text in fields.parameters_of(info)
     text = f"|{text}>" if is_level else text
+    if fields.keyword(text) == GATE:
+        return GATE
     parse(text, fields.parameters_of(info))
     return text
 

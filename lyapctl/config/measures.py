@@ -1,14 +1,29 @@
 """The `measure` key: one model for each kind. A model's `kind` registers it."""
 
+import re
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from lyapctl import caps
 from lyapctl.config import fields
-from lyapctl.config.fields import NUMBER_SCHEMA, Section, Sites, Text, custom
-from lyapctl.config.matrices import Operator
-from lyapctl.errors import InputError
+from lyapctl.config.fields import NUMBER_SCHEMA, Section, Sites, Text, array_schema, custom
+from lyapctl.config.initial import as_expression
+from lyapctl.config.matrices import (
+    MATRIX_SCHEMA,
+    OPERATOR_SCHEMA,
+    GivenMatrix,
+    Operator,
+    read_array,
+    read_operator,
+    unwrap_file,
+)
+from lyapctl.errors import InputError, quoted, suggestion
+from lyapctl.expressions.syntax import parse
+from lyapctl.expressions.tokens import NAME
+from lyapctl.physics.gates import NAMED_GATES
+from lyapctl.physics.states import BELL_NAMES
 
 KINDS: dict[str, type["MeasureConfig"]] = {}
 _Levels = Annotated[int, *custom(fields.whole(2, caps.KET_DIMENSION), NUMBER_SCHEMA)]
@@ -23,6 +38,11 @@ class MeasureConfig(Section):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         if not cls.model_fields["kind"].is_required():
             KINDS[cls.model_fields["kind"].default] = cls
+
+    @property
+    def reads_gate(self) -> bool:
+        """Whether it judges what a pulse does to every input, and not one final state."""
+        return False
 
 
 class Bipartite(MeasureConfig):
@@ -81,6 +101,63 @@ class MeanLinearEntropy(MeasureConfig):
 class FisherInformation(MeasureConfig):
     kind: Literal["fisher_information"] = "fisher_information"
     generator: Operator | None = None
+
+
+class EntanglingPower(MeasureConfig):
+    kind: Literal["entangling_power"] = "entangling_power"
+
+    @property
+    def reads_gate(self) -> bool:
+        return True
+
+
+class SpinSqueezing(MeasureConfig):
+    kind: Literal["spin_squeezing"] = "spin_squeezing"
+
+
+Target = str | tuple[complex, ...] | GivenMatrix  # a gate's name or a ket; amplitudes; a gate
+_NAMED_TARGETS = (*NAMED_GATES, *BELL_NAMES, "ghz", "w")
+
+
+def _read_target(given: Any, info: ValidationInfo) -> Target:
+    given = unwrap_file(given)
+    if isinstance(given, np.ndarray) and given.shape[1:] == (1,):
+        given = given[:, 0]
+    if isinstance(given, list | np.ndarray):
+        if len(given) == 0 or not isinstance(given[0], list | np.ndarray):
+            return tuple(read_array(given, info, 1).tolist())
+    if isinstance(given, list | np.ndarray | dict):
+        return read_operator(given, info)
+    text = fields.read_string(given).strip()
+    word = fields.keyword(text)
+    if word in NAMED_GATES:
+        return word
+    if re.fullmatch(NAME, text) and word not in _NAMED_TARGETS:
+        raise InputError(
+            f"cannot be {quoted(text)}. {suggestion(word, _NAMED_TARGETS)} Write any other gate as "
+            "a matrix, and any other state as a ket."
+        )
+    parse(as_expression(text), fields.parameters_of(info))
+    return text
+
+
+def _write_target(target: Target) -> Any:
+    if isinstance(target, GivenMatrix):
+        return target.written()
+    return target if isinstance(target, str) else list(target)
+
+
+_TARGET_SCHEMA = {"anyOf": [*OPERATOR_SCHEMA["anyOf"], array_schema(NUMBER_SCHEMA), MATRIX_SCHEMA]}
+
+
+class Fidelity(MeasureConfig):
+    kind: Literal["fidelity"] = "fidelity"
+    target: Annotated[Any, *custom(_read_target, _TARGET_SCHEMA, _write_target)]
+    up_to: Annotated[str, *fields.choice("phases")] | None = None
+
+    @property
+    def reads_gate(self) -> bool:
+        return isinstance(self.target, GivenMatrix) or self.target in NAMED_GATES
 
 
 def read_measure(given: Any, info: ValidationInfo) -> MeasureConfig:

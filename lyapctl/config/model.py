@@ -124,7 +124,7 @@ class Settings(Section):
     measure: MeasureChoice
     gain: Annotated[Any, *_GAIN] = None
     feedback: Annotated[str, *choice("linear", "tanh", "bang_bang")] = "linear"
-    initial_state: InitialState
+    initial_state: InitialState = None
     horizon: Positive | None = None
     frame: Annotated[str, *choice("readout", "interaction")] = "readout"
     bias: Annotated[Any, *_BIAS] = None
@@ -146,6 +146,10 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if self.measure.reads_gate:
+            self._check_gate()
+        elif self.initial_state is None:
+            raise InputError("is required.", ("initial_state",))
         if self.horizon is None and not (self.pulse or (self.refine and self.refine.start)):
             raise InputError("is required, unless a pulse is given.", ("horizon",))
         if self.ensemble and not (self.pulse or self.refine):
@@ -154,6 +158,22 @@ class Settings(Section):
                 ("ensemble",),
             )
         return self
+
+    def _check_gate(self) -> None:
+        if self.pulse:
+            return
+        why = "feedback steers one state, and a gate must serve every input."
+        if not self.refine:
+            raise InputError(f"reads a gate, so it needs refine or pulse: {why}", ("measure",))
+        of_feedback = {
+            "gain": not self.tuned,
+            "feedback": self.feedback != "linear",
+            "bias": self.bias not in (None, "none"),
+            "stop_early": self.stop_early,
+        }
+        for key, is_given in of_feedback.items():
+            if is_given:
+                raise InputError(f"has no meaning for a gate: {why}", (key,))
 
     @property
     def tuned(self) -> bool:

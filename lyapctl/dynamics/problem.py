@@ -179,6 +179,8 @@ class Problem(Batched):
     @property
     def allows_feedback(self) -> bool:
         """Whether the Lyapunov law is defined for it."""
+        if self.goal.measure.reads_gate:
+            return False
         return not self.modulated
 
     def layout(self) -> Layout:

@@ -39,10 +39,11 @@ class Space:
     dims: tuple[int, ...]
     mixed: bool
     columns: int
+    reference: int = 1  # the levels of an idle system after the sites, which a noisy gate needs
 
     @property
     def dimension(self) -> int:
-        return math.prod(self.dims)
+        return math.prod(self.dims) * self.reference
 
     def schmidt_rank(self, cut: Cut) -> int:
         """The dimension of the smaller side of a cut."""
@@ -109,6 +110,11 @@ class Measure(ABC):
     def leaked(self) -> Reals | None:
         """1 for each basis state beyond the levels that the measure reads, if there are any."""
         return None
+
+    @property
+    def reads_gate(self) -> bool:
+        """Whether it judges what is done to every input, which no feedback law can steer."""
+        return False
 
     def restated(self, value: float) -> dict[str, float]:
         """A value as other figures that the literature quotes, by their names in a result."""

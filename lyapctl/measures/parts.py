@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyapctl.arrays import Reals
+from lyapctl.arrays import Integers, Reals
 from lyapctl.compiled.algebra import clear, inner, norm_squared, scale
 from lyapctl.compiled.lanes import kernel, maximum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
@@ -57,14 +57,19 @@ class PartialMeasure(Measure):
         known = (spectra[:, 1] == 0) & (not self.part.traces)
         return np.where(known, self.block.bound(pure), np.nan)
 
+    @property
+    def places(self) -> Integers:
+        """Where in the whole factor each entry of the block's is."""
+        width = self.space.columns
+        return self.part.indices[..., None] * width + np.arange(width)
+
     def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
         shape = (self.block.space.dimension, self.block.space.columns)
-        width = self.space.columns
         if self.part.traces:  # which changes the spectrum
             smoothing = smoothing._replace(least_eigenvalue=np.zeros(1))
         data = _Block(
             measure=self.block.routine(layout, smoothing),
-            places=layout.shared((self.part.indices[..., None] * width + np.arange(width)).ravel()),
+            places=layout.shared(self.places.ravel()),
             state=layout.scratch(*shape),
             gradient=layout.scratch(*shape),
         )
@@ -77,7 +82,7 @@ def space_of(part: Part, whole: Space) -> Space:
 
 class _Block(NamedTuple):
     measure: Routine
-    places: Buffer  # where in the whole factor each entry of the part's is
+    places: Buffer
     state: Buffer
     gradient: Buffer
 

@@ -13,14 +13,22 @@ from lyapctl.expressions.scalars import Parameters
 from lyapctl.measures import fisher, negativity, profiles, purity, wootters
 from lyapctl.measures.base import Cut, Measure, Space
 from lyapctl.measures.curves import steps_of
+from lyapctl.measures.entangling_power import EntanglingPower
+from lyapctl.measures.fidelity import Fidelity
+from lyapctl.measures.gates import GateMeasure, choi_space
 from lyapctl.measures.lq import SquareFactorMeasure
 from lyapctl.measures.parts import PartialMeasure, space_of
 from lyapctl.measures.profiles import Profile
 from lyapctl.measures.schmidt import SchmidtMeasure
+from lyapctl.measures.spin_squeezing import SpinSqueezing
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix
 from lyapctl.physics.parts import Part, describe
 from lyapctl.problems.system import build_operator
+from lyapctl.problems.targets import target_of
+
+# These are made of expectation values, so they read a factor of any width, and need no cut.
+_OF_EXPECTATIONS = (kinds.Fidelity, kinds.SpinSqueezing)
 
 
 class Context(NamedTuple):
@@ -33,24 +41,36 @@ class Context(NamedTuple):
 @lru_cache(maxsize=64)
 def measure_of(config: kinds.MeasureConfig, space: Space, parameters: Used) -> Measure:
     """The kind's own measure, wrapped so that it sees only its sites and levels, in few columns."""
-    part = _part(config, space.dims)
+    part = part_of(config, space.dims)
+    context = Context(part, dict(parameters))
+    if config.reads_gate:
+        choi = choi_space(part, space)
+        return GateMeasure(space, part, _on_block(config, choi, context, widest=choi.dimension))
     block = space_of(part, space)
-    # A whole state's factor is never wider than square, so only tracing or mixing asks for this.
-    wide = block.columns > (block.dimension if part.traces else space.dimension)
+    # A whole state's factor is never wider than square, so only tracing or mixing can pass this.
+    widest = block.dimension if part.traces else space.dimension
+    measure = _on_block(config, block, context, widest)
+    return measure if block == space else PartialMeasure(space, part, measure)
+
+
+def _on_block(config: kinds.MeasureConfig, block: Space, context: Context, widest: int) -> Measure:
+    """A factor with more columns than `widest` is first made square."""
+    if isinstance(config, _OF_EXPECTATIONS):
+        return of_kind(config, block, context)
+    wide = block.columns > widest
     square = replace(block, columns=block.dimension) if wide else block
     if square.mixed and square.columns > caps.NOISY_DIMENSION:
         raise InputError(
             f"reads a mixed state of rank {square.columns:,}; the limit is "
             f"{caps.NOISY_DIMENSION}. Name fewer sites or levels."
         )
-    measure = of_kind(config, square, Context(part, dict(parameters)))
-    measure = SquareFactorMeasure(block, measure) if wide else measure
-    return measure if block == space else PartialMeasure(space, part, measure)
+    measure = of_kind(config, square, context)
+    return SquareFactorMeasure(block, measure) if wide else measure
 
 
-def _part(config: kinds.MeasureConfig, dims: Cut) -> Part:
+def part_of(config: kinds.MeasureConfig, dims: Cut) -> Part:
     sites = config.sites
-    least = 1 if isinstance(config, kinds.FisherInformation) else 2
+    least = 1 if isinstance(config, (kinds.FisherInformation, *_OF_EXPECTATIONS)) else 2
     if sites is not None and not (
         least <= len(sites) == len(set(sites)) and max(sites) < len(dims)
     ):
@@ -137,6 +157,46 @@ def _fisher(config: kinds.FisherInformation, space: Space, context: Context) -> 
             "generator, as in {kind: fisher_information, generator: n0 + n1}, or levels: 2."
         )
     return fisher.of_collective_spin(space)
+
+
+@of_kind.register
+def _entangling_power(config: kinds.EntanglingPower, space: Space, context: Context) -> Measure:
+    levels = context.part.levels
+    if len(levels) != 2:
+        raise InputError(
+            f"entangling_power reads a gate on two sites, not {len(levels)}. Say which, as in "
+            "{kind: entangling_power, sites: [0, 1]}."
+        )
+    if levels[0] != levels[1]:
+        raise InputError(
+            f"entangling_power needs two equal sites, and these have {levels[0]} and {levels[1]} "
+            f"levels. Say how many hold the gate, as in {{kind: entangling_power, levels: "
+            f"{min(levels)}}}."
+        )
+    return EntanglingPower(space)
+
+
+@of_kind.register
+def _squeezing(config: kinds.SpinSqueezing, space: Space, context: Context) -> Measure:
+    if space.dims == (2,):
+        raise InputError("spin_squeezing needs more than one qubit, which cannot be squeezed.")
+    if len(space.dims) > 1 and set(space.dims) != {2}:
+        raise InputError(
+            f"spin_squeezing reads qubits, or one large spin, and not {describe(space.dims)}. Name "
+            "the spins, as in {kind: spin_squeezing, sites: [0]}, or give levels: 2."
+        )
+    return SpinSqueezing(space)
+
+
+@of_kind.register
+def _fidelity(config: kinds.Fidelity, space: Space, context: Context) -> Measure:
+    with under("target"):
+        target = target_of(config, context.part, context.parameters)
+    # A Choi state's first sites are the outputs, so there the phases come after the gate.
+    free_sites = tuple(range(len(context.part.sites))) if config.up_to else ()
+    inputs = len(context.part.indices)
+    weight = inputs / (inputs + 1) if config.reads_gate else 1.0
+    return Fidelity(space, target, free_sites, weight)
 
 
 def _within(operator: Matrix, part: Part) -> Matrix:

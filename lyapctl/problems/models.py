@@ -17,6 +17,7 @@ from lyapctl.dynamics.problem import Goal, Problem, System
 from lyapctl.errors import InputError, under
 from lyapctl.measures.base import Measure, Space
 from lyapctl.physics.states import Preparation, on_more_levels
+from lyapctl.problems import gates
 from lyapctl.problems.measures import measure_of
 from lyapctl.problems.sites import Dims, site_dimensions
 from lyapctl.problems.starts import preparation_of
@@ -56,9 +57,9 @@ class Model(NamedTuple):
 
 def model_of(settings: Settings, dims: Dims, notes: list[str]) -> Model:
     """`dims` may have more levels than the config's own."""
-    system = system_of(settings, dims, notes)
-    preparation = _preparation(settings, dims, system, notes)
-    goal = _goal(settings, dims, preparation)
+    reference = gates.reference_levels(settings, dims)
+    system, preparation = _system_and_start(settings, dims, reference, notes)
+    goal = _goal(settings, dims, reference, preparation)
     _check_entries(system, goal.measure.space, "hamiltonians")
     _check_rank(goal.measure.space, "initial_state")
     return Model(system, preparation, goal)
@@ -68,6 +69,7 @@ def ensemble_of(settings: Settings, axes: EnsembleAxes, dims: Dims, points: int)
     """With this many points on each continuous axis."""
     chosen = axes.members(points)
     total_weight = np.sum([each.weight for each in chosen])
+    reference = gates.reference_levels(settings, dims)
     members: list[Member] = []
     columns = 1  # of the widest member's factor
     for values, weight in chosen:
@@ -77,13 +79,12 @@ def ensemble_of(settings: Settings, axes: EnsembleAxes, dims: Dims, points: int)
             alike = own.hamiltonians.control_names == settings.hamiltonians.control_names
             if site_dimensions(own) != site_dimensions(settings) or not alike:
                 raise InputError("its sites or its controls are not those of the others.")
-            system = system_of(own, dims, [])
-            preparation = _preparation(own, dims, system, [])
+            system, preparation = _system_and_start(own, dims, reference, [])
         except InputError as error:
             raise InputError(f"has a bad member, {label}: {error}", ("ensemble",)) from None
         members.append(Member(label, weight / total_weight, system, preparation))
-        columns = max(columns, _space(own, dims, preparation).columns)
-    space = Space(dims, mixed=True, columns=max(2, columns * len(members)))
+        columns = max(columns, _space(own, dims, reference, preparation).columns)
+    space = Space(dims, mixed=True, columns=max(2, columns * len(members)), reference=reference)
     for member in members:
         _check_entries(member.system, space, "ensemble")
     _check_rank(space, "ensemble")
@@ -116,6 +117,19 @@ def _label(values: dict[str, Any], axes: EnsembleAxes, index: int) -> str:
     return ", ".join(parts)
 
 
+def _system_and_start(
+    settings: Settings, dims: Dims, reference: int, notes: list[str]
+) -> tuple[System, Preparation]:
+    system = system_of(settings, dims, notes)
+    if not settings.measure.reads_gate:
+        gates.refuse_gate_entries(settings)
+        return system, _preparation(settings, dims, system, notes)
+    part = gates.part_acted_on(settings, dims)
+    one_input = _preparation(gates.with_one_input(settings, part), dims, system, notes)
+    preparation = gates.every_input(one_input, part, with_reference=reference > 1)
+    return gates.beside_reference(system, reference), preparation
+
+
 def _preparation(settings: Settings, dims: Dims, system: System, notes: list[str]) -> Preparation:
     """On longer ladders a start keeps its amplitudes, unless the cut-off is what shaped them."""
     given = settings.initial_state
@@ -126,12 +140,12 @@ def _preparation(settings: Settings, dims: Dims, system: System, notes: list[str
     return on_more_levels(preparation_of(settings, own_dims, system, notes), own_dims, dims)
 
 
-def _goal(settings: Settings, dims: Dims, preparation: Preparation) -> Goal:
+def _goal(settings: Settings, dims: Dims, reference: int, preparation: Preparation) -> Goal:
     try:
-        measure = _measure(settings, _space(settings, dims, preparation))
+        measure = _measure(settings, _space(settings, dims, reference, preparation))
     except InputError:
         is_pure_matrix = preparation.mixed and preparation.spectrum[1] == 0
-        if settings.noise or not is_pure_matrix:
+        if settings.noise or reference > 1 or not is_pure_matrix:
             raise
         # A pure state written as a density matrix, under a measure that reads only kets.
         measure = _measure(settings, Space(dims, mixed=False, columns=1))
@@ -142,18 +156,21 @@ def _goal(settings: Settings, dims: Dims, preparation: Preparation) -> Goal:
     return Goal(measure, spectra[:, -1], np.full(1, measure.bound(spectra)), max_gap)
 
 
-def _space(settings: Settings, dims: Dims, preparation: Preparation) -> Space:
-    """A mixed state's factor has a column for each eigenvalue above zero, with three exceptions."""
+def _space(settings: Settings, dims: Dims, reference: int, preparation: Preparation) -> Space:
+    """A mixed state's factor has a column for each eigenvalue above zero, with some exceptions."""
     if not (preparation.mixed or settings.noise):
         return Space(dims, mixed=False, columns=1)
     size = math.prod(dims)
     measure = settings.measure
+    rank = int(np.count_nonzero(preparation.spectrum))
+    if measure.reads_gate:
+        columns = size * reference if reference > 1 else rank
+        return Space(dims, mixed=True, columns=columns, reference=reference)
     # Noise raises the rank. Two qubits compile once for every rank. And under `levels` alone, the
     # softened concurrence counts the empty columns too, so dropping them would change the law.
     counts_empty = measure.levels and measure.sites is None and size <= caps.NOISY_DIMENSION
     if settings.noise or size == 4 or counts_empty:
         return Space(dims, mixed=True, columns=size)
-    rank = int(np.count_nonzero(preparation.spectrum))
     return Space(dims, mixed=True, columns=max(2, rank))  # one column would stand for a ket
 
 

@@ -57,6 +57,8 @@ def spin_sites(settings: Settings) -> set[int]:
 
 def _state_or_size(settings: Settings) -> str | int:
     state = settings.initial_state
+    if state is None:  # a gate's, which like a ground state says nothing of the sites
+        return "ground"
     if not isinstance(state, GivenState):
         return as_expression(state)
     return state.size if state.product is None else 2 ** min(state.size, 64)
