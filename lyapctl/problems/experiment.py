@@ -50,8 +50,8 @@ class Experiment:
 
     @property
     def solved_alone(self) -> bool:
-        """Whether its points must be solved one at a time."""
-        return bool(self.refinement or self.ensemble)
+        """Whether its points must be solved one at a time. Each has substeps of its own."""
+        return bool(self.refinement or self.ensemble or self.template.depends_on_time)
 
     @property
     def structure(self) -> Hashable:

@@ -202,7 +202,7 @@ def _leads_past(problem: Problem, dims: Dims, site: int, levels: int) -> bool:
     size = math.prod(dims)
     is_higher = np.unravel_index(np.arange(size), dims)[site] >= levels
     for system in problem.systems:
-        for stack in (system.hamiltonians, system.dissipator):
+        for stack in (system.operators, system.dissipator):
             # The dissipator acts on ρ, whose column is an entry's index modulo the size.
             if stack and (is_higher[stack.rows % size] & ~is_higher[stack.columns % size]).any():
                 return True

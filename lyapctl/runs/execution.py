@@ -42,7 +42,7 @@ def execute(
         # The search will not begin with feedback, which would find out whether these systems fit
         # the step budget.
         no_fields = np.zeros((len(edges) - 1, problem.system.controls))
-        idle = problem.driven_by(Playback(edges, no_fields))
+        idle = problem.driven_by(Playback(edges, problem.limits.held(no_fields)))
         if np.isnan(solve(idle.sampled(2), watch).entanglement[0, -1]):
             return Outcome(idle, solve(idle, watch), first.ensemble)
 
