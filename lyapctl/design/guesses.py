@@ -2,9 +2,11 @@
 
 A weak start leaves the least behind in the finished pulse, and keeps the state low on a ladder.
 A strong one can find a resonance that is far away. A sweep is the adiabatic passage that suits a
-register of many atoms.
+register of many atoms. A frequency has a narrow resonance and no gradient away from it, so it is
+scanned.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,16 +15,18 @@ from numpy.typing import NDArray
 
 from lyapctl.arrays import Reals
 from lyapctl.design.links import through
+from lyapctl.design.ranges import Ranges, ranges_of, useful_fields
+from lyapctl.design.scorers import scorer_for
 from lyapctl.design.starts import Start
 from lyapctl.design.waveform import Waveform
 from lyapctl.dynamics.problem import Playback, Problem
 from lyapctl.physics.seeds import Purpose, attempt_seed, uniform
 
 _STRENGTHS = (0.1, 1.0, 0.3)  # shares of the strongest useful field, in turn
-# That field's rate, over the drift's own and one turn in the horizon. It must be able to bring any
-# transition into resonance, and a spread is less than the widest of them.
-_OVER_THE_DRIFT = 1.5
 _SWEEP_STRENGTH = 0.7  # which leaves the climb room to go either way
+# A resonance is 1/T wide, so a scan has about two points to a width, up to a climb's worth of them.
+_SCAN_POINTS_PER_RADIAN = 0.7
+_MOST_SCAN_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,15 @@ class Guesses:
         least, greatest = self._range(waveform, _STRENGTHS[turn % len(_STRENGTHS)])
         draws = uniform(attempt_seed(self.seed, number), Purpose.GUESS, waveform.free.size)
         knots = (least + (greatest - least) * draws.reshape(waveform.free.shape)) * waveform.free
-        return self._start(waveform, through(waveform.to_commands, knots).values)
+        commands = through(waveform.to_commands, knots).values
+        if self.problem.depends_on_time:
+            commands = self._tuned(waveform, commands, draws)
+        return self._start(waveform, commands)
 
     @property
     def can_sweep(self) -> bool:
+        if self.problem.depends_on_time:  # a diagonal term may then be a drive, or its frequency
+            return False
         return bool(self._is_detuning.any() and not self._is_detuning.all())
 
     def sweep(self, waveform: Waveform, rising: bool) -> Start:
@@ -53,24 +62,36 @@ class Guesses:
 
     def useful(self, duration: float) -> Reals:
         """The strongest field that is of use for each control, whatever its limits."""
-        spreads = self.problem.system.hamiltonians.spreads[0]
-        rate = _OVER_THE_DRIFT * (spreads[0] + 2 * np.pi / duration)
-        return np.asarray(rate / np.where(spreads[1:] > 0, spreads[1:], np.inf))
+        return useful_fields(self.problem, duration)
 
     def _start(self, waveform: Waveform, commands: Reals) -> Start:
         return Start(Playback(waveform.edges, self.problem.limits.held(commands)))
 
     def _range(self, waveform: Waveform, strength: float) -> tuple[Reals, Reals]:
         """The least and the greatest of each field, at a share of its useful strength."""
-        useful = self.useful(waveform.edges[-1])
-        lower = self.problem.limits.lower[0]
-        upper = self.problem.limits.upper[0]
-        nearest_zero = np.clip(0, lower, upper)
+        ranges = ranges_of(self.problem, float(waveform.edges[-1]))
+        weakest = ranges.weakest
         # A range without zero has no weak end. It is a setting to be found, such as a frequency.
-        share = np.where(nearest_zero == 0, strength, 1.0)
-        below = np.minimum(nearest_zero - lower, useful)
-        above = np.minimum(upper - nearest_zero, useful)
-        return nearest_zero - share * below, nearest_zero + share * above
+        share = np.where(weakest == 0, strength, 1.0)
+        below = weakest - ranges.least
+        above = ranges.greatest - weakest
+        return weakest - share * below, weakest + share * above
+
+    def _tuned(self, waveform: Waveform, commands: Reals, draws: Reals) -> Reals:
+        """With each frequency in turn held at the best point of a scan, which the draws offset."""
+        ranges = ranges_of(self.problem, float(waveform.edges[-1]))
+        if not ranges.is_frequency.any():
+            return commands
+        scorer = scorer_for(self.problem, waveform.edges, abs(commands), None)
+        commands = np.where(ranges.is_frequency, commands.mean(axis=0), commands)
+        for field in np.flatnonzero(ranges.is_frequency).tolist():
+            scan = _scan(ranges, field, offset=draws[field])
+            figures = []
+            for frequency in scan:
+                commands[:, field] = frequency
+                figures.append(scorer(commands).value)
+            commands[:, field] = scan[np.argmax(figures)]
+        return commands
 
     @cached_property
     def _is_detuning(self) -> NDArray[np.bool_]:
@@ -78,3 +99,9 @@ class Guesses:
         stack = self.problem.system.hamiltonians
         off_diagonal = np.bincount(stack.owners, stack.rows != stack.columns, len(stack))
         return np.asarray(off_diagonal[1:] == 0)
+
+
+def _scan(ranges: Ranges, field: int, offset: float) -> Reals:
+    points = min(math.ceil(_SCAN_POINTS_PER_RADIAN * ranges.radians[field]), _MOST_SCAN_POINTS)
+    shares = (np.arange(points) + offset) / points
+    return np.asarray(ranges.least[field] + (ranges.greatest - ranges.least)[field] * shares)

@@ -14,9 +14,9 @@ import numpy as np
 from lyapctl.arrays import Reals
 from lyapctl.design.costs import Cost, FieldCost, FinerGap, RunningCost
 from lyapctl.design.links import through
+from lyapctl.design.scorers import scorer_for
 from lyapctl.design.variables import Variables
 from lyapctl.design.waveform import Design, Waveform, subdivided
-from lyapctl.dynamics.adjoint import PulseScorer
 from lyapctl.dynamics.problem import Playback, Problem
 
 
@@ -48,8 +48,8 @@ class Objective:
         costs = task.costs + task.guides
         self._field_costs = [cost for cost in costs if isinstance(cost, FieldCost)]
         running = [cost for cost in costs if isinstance(cost, RunningCost)]
-        self._scorer = PulseScorer(
-            task.problem, self._durations, variables.largest_field, _prices(running)
+        self._scorer = scorer_for(
+            task.problem, task.waveform.edges, variables.largest_field, _prices(running)
         )
         self._finer = [_FinerTerm(cost, variables) for cost in costs if isinstance(cost, FinerGap)]
 
@@ -95,9 +95,9 @@ class _FinerTerm:
         waveform = variables.waveform
         self.weight = cost.weight
         self.links = waveform.to_fields if cost.parts == 1 else waveform.to_finer_fields(cost.parts)
-        durations = np.diff(subdivided(waveform.edges, cost.parts))
-        largest = np.tile(variables.largest_field.max(axis=0), (len(durations), 1))
-        self.scorer = PulseScorer(cost.problem, durations, largest, _prices(cost.running_costs))
+        edges = subdivided(waveform.edges, cost.parts)
+        largest = np.tile(variables.largest_field.max(axis=0), (len(edges) - 1, 1))
+        self.scorer = scorer_for(cost.problem, edges, largest, _prices(cost.running_costs))
 
 
 def _prices(costs: Sequence[RunningCost]) -> Reals | None:

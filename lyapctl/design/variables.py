@@ -2,12 +2,17 @@
 
 A variable is the angle x = c ‖H_k‖ Δt through which a knot c turns the state in its time Δt. So
 all are of like size, whatever the units of time and of each control.
+
+Under a Hamiltonian that depends on the time, a field may be a frequency or ride on a carrier, and
+‖H_k‖ says little. There the angle is the one through which the knot turns the coefficients f(u, t),
+in its share of the pulse.
 """
 
 import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.design.links import Mapped, through
+from lyapctl.design.ranges import furthest, ranges_of
 from lyapctl.design.waveform import Waveform
 from lyapctl.dynamics.problem import Problem
 
@@ -22,15 +27,24 @@ class Variables:
     def __init__(self, waveform: Waveform, problem: Problem, start: Reals) -> None:
         self.waveform = waveform
         self._discs = waveform.shaping.discs
+        duration = float(waveform.edges[-1])
         norms = problem.system.hamiltonians.norms[0, 1:]
         norms = np.where(norms > 0, norms, 1.0)
-        self._angle_per_knot = waveform.knot_durations * norms
+        self._angle_per_knot = waveform.knot_durations * _rates(problem, duration, norms)
 
-        useful = np.maximum(abs(start), _WIDEST_TURN / (np.diff(waveform.edges).max() * norms))
+        widest = _WIDEST_TURN / (np.diff(waveform.edges).max() * norms)
+        useful = np.maximum(abs(start), widest)
         if waveform.has_knots:  # each of which reaches many slots
             useful[:] = useful.max(axis=0)
-        self._least_field = np.clip(-useful, problem.limits.lower, problem.limits.upper)
-        self._greatest_field = np.clip(useful, problem.limits.lower, problem.limits.upper)
+        lower = problem.limits.lower[0]
+        upper = problem.limits.upper[0]
+        least = -useful
+        greatest = useful
+        if problem.modulated:
+            least[:] = np.minimum(furthest(problem, duration, lower, -widest), start.min(axis=0))
+            greatest[:] = np.maximum(furthest(problem, duration, upper, widest), start.max(axis=0))
+        self._least_field = np.clip(least, lower, upper)
+        self._greatest_field = np.clip(greatest, lower, upper)
         self.largest_field: Reals = np.maximum(abs(self._least_field), abs(self._greatest_field))
         self.lower = self._side_of_box(self._least_field)
         self.upper = self._side_of_box(self._greatest_field)
@@ -73,3 +87,14 @@ class Variables:
             side[:, disc.controls] = np.where(abs(own) < disc.radius, own, widened)
         side[~self.waveform.free] = 0
         return np.ravel(side * self._angle_per_knot)
+
+
+def _rates(problem: Problem, duration: float, norms: Reals) -> Reals:
+    """Radians in a unit of time, for a unit of each field."""
+    if not problem.depends_on_time:
+        return norms
+    ranges = ranges_of(problem, duration)
+    widths = ranges.greatest - ranges.least
+    return np.asarray(
+        np.divide(ranges.radians, widths * duration, out=norms.copy(), where=ranges.radians > 0)
+    )

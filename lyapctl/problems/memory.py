@@ -1,9 +1,11 @@
 """Roughly how much memory an experiment takes, in bytes."""
 
 from lyapctl import caps
+from lyapctl.design.scorers import search_tolerance
 from lyapctl.dynamics.exponential import MOST_TERMS
 from lyapctl.errors import InputError
 from lyapctl.problems.experiment import Experiment
+from lyapctl.problems.substeps import check_substeps, substeps_of
 
 _COMPLEX = 16
 _REAL = 8
@@ -20,15 +22,18 @@ def bytes_per_point(experiment: Experiment) -> int:
     if space.mixed:  # the solver gives a factor, and the result holds ρ too
         sample += _COMPLEX * space.dimension**2
     total = problem.solver.samples * sample + _operator_bytes(experiment)
+    if problem.depends_on_time:  # two runs are compared, which makes a third array
+        total += 2 * problem.solver.samples * sample
     if experiment.coupled_frame:
         total += _PER_ENTRY * space.dimension**2
     return total + _slots(experiment) * _REAL * problem.system.controls
 
 
 def bytes_per_attempt(experiment: Experiment) -> int:
-    """A gradient keeps the state at each slot, and each term of a series both ways."""
+    """A gradient keeps the state at each slot or substep, and each term of a series both ways."""
     slots = _slots(experiment)
-    states = (slots + 2 * MOST_TERMS) * _state_bytes(experiment)
+    halves = 2 * substeps_of(experiment, search_tolerance(experiment.template))
+    states = (slots + halves + 2 * MOST_TERMS) * _state_bytes(experiment)
     optimiser = slots * experiment.template.system.controls * _PER_VARIABLE
     return states + optimiser + _operator_bytes(experiment)
 
@@ -39,6 +44,7 @@ def attempts_at_once(experiment: Experiment, cores: int) -> int:
 
 
 def check_memory(experiment: Experiment) -> None:
+    check_substeps(experiment)
     for_samples = bytes_per_point(experiment)
     for_search = 0
     if experiment.refinement is not None:
@@ -49,6 +55,9 @@ def check_memory(experiment: Experiment) -> None:
         return
     key = "samples" if for_samples > for_search else "slot"
     remedy = "Store fewer samples" if key == "samples" else "Use longer slots"
+    if key == "slot" and experiment.template.depends_on_time:  # then the substeps fill it
+        key = "horizon"
+        remedy = "Shorten it"
     if experiment.ensemble:
         remedy += ", or give the ensemble fewer members"
     raise InputError(
