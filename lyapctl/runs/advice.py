@@ -6,6 +6,7 @@ What they call impossible is proved in `impossibility.py`, and `remedies.py` dec
 import numpy as np
 
 from lyapctl import caps
+from lyapctl.dynamics.modulated import TooManySubsteps, most_substeps
 from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.runs import remedies
 from lyapctl.runs.diagnosis import overshoots
@@ -42,6 +43,13 @@ def failed(outcome: Outcome, point: int) -> str:
             f"{stopped}: the drift turns through more than {caps.PHASE:g} radians, "
             "which leaves too few digits for its phase. Work in a rotating frame."
         )
+    if isinstance(solution, TooManySubsteps):
+        return (
+            "The Hamiltonian changes too fast or too abruptly: following it to solver.tolerance "
+            f"takes about {solution.substeps_needed:.2g} substeps, and the limit is "
+            f"{most_substeps(outcome.problem):,}. Work in a rotating frame, or raise "
+            "solver.tolerance."
+        )
     if solution.totals.steps[point] >= budget:
         cause = f"it spent its budget of {budget:,} steps"
     else:
@@ -74,7 +82,7 @@ def _starts_maximal(outcome: Outcome) -> bool:
 
 
 def _no_shortest_pulse(problem: Problem) -> str:
-    acts = problem.system.hamiltonians.spreads[0, 1:] > 0
+    acts = problem.modulated | (problem.system.hamiltonians.spreads[0, 1:] > 0)
     unlimited = np.isinf(problem.limits.upper[0] - problem.limits.lower[0])
     if not unlimited[acts].any():
         return (

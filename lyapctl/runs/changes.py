@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lyapctl.arrays import Reals
 from lyapctl.config.loader import settings_of, varied
 from lyapctl.config.model import Settings
 from lyapctl.config.trees import Path, split_key
 from lyapctl.design.finer import final_value, finer_models, replayed_on
 from lyapctl.design.waveform import Design, Shaping, Waveform
+from lyapctl.dynamics.modulation import Coefficients, Modulation
 from lyapctl.dynamics.problem import Playback, Problem, System
 from lyapctl.dynamics.watch import Watch
+from lyapctl.physics.operators import OperatorStack
 from lyapctl.problems.build import build
 from lyapctl.problems.resolutions import ConfigModels
 from lyapctl.problems.shaping import shaping_of
@@ -155,16 +158,34 @@ def _models_of(settings: Settings) -> ConfigModels:
 
 
 def _with_drift_scaled(problem: Problem, factor: float) -> Problem:
+    """The drift is all that H has with no field, at any time."""
+
     def scaled(system: System) -> System:
-        stack = system.hamiltonians
-        factors = np.where(np.arange(len(stack)) == 0, factor, 1)
-        stack = replace(
-            stack, values=stack.values * factors[stack.owners], norms=stack.norms * factors
-        )
-        return replace(system, hamiltonians=stack)
+        modulation = system.modulation
+        if modulation is not None:
+            modulation = replace(
+                modulation,
+                operators=_with_first_scaled(modulation.operators, factor),
+                coefficients=partial(_with_fieldless_part_scaled, modulation, factor),
+            )
+        hamiltonians = _with_first_scaled(system.hamiltonians, factor)
+        return replace(system, hamiltonians=hamiltonians, modulation=modulation)
 
     members = tuple(map(scaled, problem.members))
     return replace(problem, system=scaled(problem.system), members=members)
+
+
+def _with_first_scaled(stack: OperatorStack, factor: float) -> OperatorStack:
+    factors = np.where(np.arange(len(stack)) == 0, factor, 1)
+    return replace(stack, values=stack.values * factors[stack.owners], norms=stack.norms * factors)
+
+
+def _with_fieldless_part_scaled(
+    modulation: Modulation, factor: float, fields: Reals, times: Reals
+) -> Coefficients:
+    own = modulation.coefficients(fields, times)
+    fieldless = modulation.coefficients(np.zeros_like(fields), times)
+    return own._replace(values=own.values + (factor - 1) * fieldless.values)
 
 
 def _with_pulse_scaled(problem: Problem, slower: float, stronger: ArrayLike) -> Problem:

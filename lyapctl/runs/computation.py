@@ -23,7 +23,7 @@ from lyapctl.runs.preparation import header
 from lyapctl.runs.verdict import Verdict
 from lyapctl.storage.knots import GROUP
 from lyapctl.storage.pulses import Pulse
-from lyapctl.storage.runs import StoredRun, hamiltonian_datasets
+from lyapctl.storage.runs import StoredRun, hamiltonian_datasets, modulation_datasets
 
 
 def compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
@@ -54,13 +54,23 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
         bias=drive.bias[0] if isinstance(drive, Feedback) else np.zeros(problem.system.controls),
         leakage=None if outcome.leakage is None else outcome.leakage[0],
         pulse=pulse,
-        hamiltonians=hamiltonian_datasets(problem.system.hamiltonians),
+        hamiltonians=_hamiltonians(outcome),
         figures=figures | {"interrupted": float(outcome.interrupted)},
         details=_details(outcome),
     )
     if not watch.cancelled:
         result = replace(result, notes=(*result.notes, *fragility_notes(result, experiment, watch)))
     return result
+
+
+def _hamiltonians(outcome: Outcome) -> dict[str, Any]:
+    system = outcome.problem.system
+    if system.modulation is None:
+        return hamiltonian_datasets(system.hamiltonians)
+    solution = outcome.solution
+    with np.errstate(all="ignore"):  # a failed run's fields are NaN
+        coefficients = system.modulation.coefficients(solution.controls[0], solution.time[0])
+    return modulation_datasets(system.operators, coefficients.values)
 
 
 def _details(outcome: Outcome) -> dict[str, Any]:

@@ -30,6 +30,9 @@ Hamiltonians or noise leads to from the start. Their pattern limits the Schmidt 
 cut, and the spread of a Fisher information's generator. That limits the measure of every pure state
 among them and so, by the same convexity, of every mixture.
 
+A modulated Hamiltonian, O₀ + Σ f_k(u, t) O_k, is argued from its operators alone, as if the f_k
+were fields with no limits.
+
 Terms as small as the rounding of their operator are taken to be absent.
 """
 
@@ -162,10 +165,13 @@ def _greatest_speed(problem: Problem, side: Cut) -> float:
     """v, which is infinite if a control without limits joins the sides."""
     dims = problem.goal.measure.space.dims
     strongest_fields = np.maximum(abs(problem.limits.lower[0]), abs(problem.limits.upper[0]))
-    coefficients = np.append(1.0, strongest_fields)  # the drift's is 1
     speeds = []
     for system in problem.systems:
-        norms = np.array([coupling_norm(each, dims, side) for each in system.hamiltonians.dense()])
+        coefficients = np.full(len(system.operators), np.inf)
+        coefficients[0] = 1.0  # the drift's
+        if system.modulation is None:
+            coefficients[1:] = strongest_fields
+        norms = np.array([coupling_norm(each, dims, side) for each in system.operators.dense()])
         joining = norms > 0
         speeds.append(float(norms[joining] @ coefficients[joining]))
     return max(speeds)
@@ -173,7 +179,7 @@ def _greatest_speed(problem: Problem, side: Cut) -> float:
 
 def _joined_by_hamiltonians(problem: Problem) -> Pairs:
     dims = problem.goal.measure.space.dims
-    return [pair for system in problem.systems for pair in _joined(system.hamiltonians, dims)]
+    return [pair for system in problem.systems for pair in _joined(system.operators, dims)]
 
 
 def _joined_by_noise(problem: Problem) -> Pairs:
@@ -199,8 +205,8 @@ def _reachable_states(problem: Problem) -> NDArray[np.bool_]:
     sources = []
     targets = []
     for system in problem.systems:
-        sources.append(system.hamiltonians.columns)
-        targets.append(system.hamiltonians.rows)
+        sources.append(system.operators.columns)
+        targets.append(system.operators.rows)
         if system.dissipator is not None:  # an entry takes |i⟩⟨j| to |k⟩⟨l|: i to k, and j to l
             sources += np.divmod(system.dissipator.columns, size)
             targets += np.divmod(system.dissipator.rows, size)

@@ -54,6 +54,8 @@ def _on_couplings(settings: Settings, problem: Problem) -> Iterator[str]:
 
 
 def _on_controls(settings: Settings, problem: Problem) -> Iterator[str]:
+    if problem.modulated:  # whose controls only stand in for it
+        return
     spreads = np.max([system.hamiltonians.spreads[0, 1:] for system in problem.systems], axis=0)
     names = settings.hamiltonians.control_names
     idle = [name for name, spread in zip(names, spreads, strict=True) if spread == 0]

@@ -3,8 +3,11 @@
 import numpy as np
 
 from lyapctl.arrays import Reals
+from lyapctl.dynamics.magnus import values_of
+from lyapctl.dynamics.problem import Playback
 from lyapctl.dynamics.solution import Solution
 from lyapctl.dynamics.solve import solve
+from lyapctl.dynamics.tones import tone_radians
 from lyapctl.dynamics.watch import Watch
 from lyapctl.runs.outcome import Outcome, leakage_in
 
@@ -45,12 +48,24 @@ def _can_peak_between_samples(outcome: Outcome) -> bool:
 
 def _samples_needed(outcome: Outcome) -> int:
     problem = outcome.problem
-    spreads = problem.system.hamiltonians.spreads[0]
-    strongest_control = outcome.solution.totals.peak_amplitude[0] * spreads[1:].max()
-    frequency = 2 * (spreads[0] + strongest_control)  # levels at ±spread beat at twice it
-    wanted = _SAMPLES_PER_RADIAN * frequency * problem.drive.horizon[0]
+    wanted = _SAMPLES_PER_RADIAN * _frequency(outcome) * problem.drive.horizon[0]
     affordable = 2 + _MOST_BYTES / problem.initial.nbytes  # the two ends are always sampled
     return int(min(np.clip(wanted, _FEWEST_SAMPLES, _MOST_SAMPLES), affordable))
+
+
+def _frequency(outcome: Outcome) -> float:
+    """Of the fastest beat that is likely. Levels at ±spread beat at twice it."""
+    problem = outcome.problem
+    system = problem.system
+    solution = outcome.solution
+    spreads = system.hamiltonians.spreads[0]
+    if not problem.modulated:
+        return float(2 * (spreads[0] + solution.totals.peak_amplitude[0] * spreads[1:].max()))
+    pulse = problem.drive
+    assert isinstance(pulse, Playback)
+    coefficients = values_of(system, pulse.amplitudes, (pulse.edges[:-1] + pulse.edges[1:]) / 2)
+    spread = system.operators.spreads[0] @ np.append(1, abs(coefficients).max(axis=0))
+    return float(2 * spread + tone_radians(problem, pulse) / pulse.edges[-1])
 
 
 def _greatest(arrays: list[Reals | None]) -> float:

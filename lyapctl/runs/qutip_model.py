@@ -12,20 +12,24 @@ just before it too, so that the step which meets the jump is too short to matter
 
 import logging
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.config.loader import settings_of, without_sweep
+from lyapctl.dynamics.magnus import values_of
+from lyapctl.dynamics.modulation import Modulation
 from lyapctl.errors import InputError
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix
 from lyapctl.problems.system import jump_operators, system_of
 from lyapctl.runs.replays import config_of
 from lyapctl.runs.single import run_in_memory
+from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.runs import StoredRun
 
 _TOLERANCE = 1e-11  # of a step; thousands of slots then still agree to 1e-7
@@ -87,6 +91,25 @@ class _Piecewise:
         return value
 
 
+class _Modulated:
+    """The f_k(u(t), t) of a pulse. QuTiP asks for each in turn, so the last time's are kept."""
+
+    def __init__(self, modulation: Modulation, pulse: Pulse) -> None:
+        self._modulation = modulation
+        self._pulse = pulse
+        self._latest: dict[float, Reals] = {}
+
+    def coefficient(self, k: int, t: float) -> float:
+        values = self._latest.get(t)
+        if values is None:
+            edges = self._pulse.edges
+            time = np.array([min(max(t, 0.0), edges[-1])])
+            fields = self._pulse.amplitudes[edges[1:-1].searchsorted(time, side="right")]
+            values = self._modulation.coefficients(fields, time).values[0]
+            self._latest = {t: values}
+        return float(values[k])
+
+
 class _Term(NamedTuple):
     """f(t) O."""
 
@@ -116,13 +139,21 @@ def qutip_model(run: StoredRun) -> QutipModel:
             f"{run.name}: an ensemble has no one Hamiltonian. Replay this result as the pulse "
             "of one member, by setting the ensemble's keys, and convert that."
         )
-    drift, *controls = system_of(settings, run.dims, []).hamiltonians.matrices()
+    system = system_of(settings, run.dims, [])
+    drift, *controls = system.operators.matrices()
     jumps = jump_operators(settings.noise or (), run.dims, settings.parameters, [])
 
-    def model_of(times: Reals, fields: list[_Piecewise], peaks: Reals) -> QutipModel:
+    def model_of(
+        times: Reals, fields: Sequence[Callable[[float], float]], peaks: Reals
+    ) -> QutipModel:
         terms = [_Term(drift, _one, 1.0), *map(_Term, controls, fields, peaks)]
         return _model(run, terms, jumps, times)
 
+    if run.pulse and system.modulation:
+        modulated = _Modulated(system.modulation, run.pulse)
+        sampled_values = values_of(system, run.controls, run.time)
+        coefficients = [partial(modulated.coefficient, k) for k in range(len(controls))]
+        return model_of(run.pulse.edges, coefficients, abs(sampled_values).max(axis=0))
     if run.pulse:
         edges = run.pulse.edges
         fields = [_held(edges, field) for field in run.pulse.amplitudes.T]

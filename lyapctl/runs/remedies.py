@@ -4,12 +4,15 @@ A remedy is offered only under conditions in which it usually closes half of the
 chosen from trials on random problems, which `python -m benchmarks.advice` repeats on fresh ones.
 """
 
+import math
+
 import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.design.finer import final_value
 from lyapctl.dynamics.problem import Feedback, Limits, Playback, Problem
 from lyapctl.dynamics.watch import Watch
+from lyapctl.errors import InputError
 from lyapctl.runs.outcome import Outcome
 
 # The speed limit assumes fields that turn each site at once; real ones need time of their own.
@@ -104,6 +107,8 @@ def _slots_are_coarse(problem: Problem, pulse: Playback) -> bool:
     """Whether the drift turns far in one, or they hold fewer numbers than the state does."""
     drift_turn = problem.system.hamiltonians.spreads[0, 0] * pulse.edges[1]
     too_few = pulse.amplitudes.size <= problem.goal.measure.space.dimension
+    if problem.depends_on_time:  # a carrier can follow the drift within a slot
+        return too_few
     return bool(drift_turn > _COARSE_SLOT or too_few)
 
 
@@ -116,13 +121,20 @@ def _gain_from_time(problem: Problem, pulse: Playback) -> float:
 
 def _gain_from_fields(problem: Problem, pulse: Playback) -> float:
     """Σ u · ∂E/∂u, over every field of every slot."""
-    weaker = Playback(pulse.edges, pulse.amplitudes * (1 - _STEP))
-    stronger = Playback(pulse.edges, pulse.amplitudes * (1 + _STEP))
+    change = _STEP * pulse.amplitudes
+    if problem.modulated:  # a range without zero is a setting, such as a frequency, not a strength
+        change[:, (problem.limits.lower[0] > 0) | (problem.limits.upper[0] < 0)] = 0
+    weaker = Playback(pulse.edges, pulse.amplitudes - change)
+    stronger = Playback(pulse.edges, pulse.amplitudes + change)
     return (_played(problem, stronger) - _played(problem, weaker)) / (2 * _STEP)
 
 
 def _played(problem: Problem, pulse: Playback) -> float:
-    return final_value(problem.driven_by(pulse), Watch())
+    """NaN, which suggests no remedy, if the Hamiltonian is not finite past the limits."""
+    try:
+        return final_value(problem.driven_by(pulse), Watch())
+    except InputError:
+        return math.nan
 
 
 def _at_a_limit(fields: Reals, limits: Limits) -> bool:

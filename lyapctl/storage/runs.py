@@ -95,6 +95,13 @@ def hamiltonian_datasets(stack: OperatorStack) -> dict[str, Any]:
     }
 
 
+def modulation_datasets(stack: OperatorStack, coefficients: Reals) -> dict[str, Any]:
+    """Of H = O₀ + Σ f_k O_k, which has no drift and controls, given f at each sample."""
+    if stack.size <= _DENSE_UP_TO:
+        return {"operators": stack.dense(), "coefficients": coefficients}
+    return hamiltonian_datasets(stack) | {"coefficients": coefficients}
+
+
 def write_run(result: StoredRun, path: Path) -> None:
     arrays = {name: getattr(result, name) for name in _ARRAYS} | result.figures | result.details
     arrays |= {f"hamiltonians/{name}": each for name, each in result.hamiltonians.items()}
