@@ -4,6 +4,7 @@ import html
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from lyapctl.arrays import Complexes
 from lyapctl.report.summary import run_text, sweep_text
 from lyapctl.runs.qutip_model import QutipModel, qutip_model
 from lyapctl.storage.runs import StoredRun
@@ -36,6 +37,16 @@ class RunResult(StoredRun, _Shown):
 
     def _summary(self) -> str:
         return "\n".join([run_text(self), *self.notes])
+
+    @property
+    def gate(self) -> Complexes | None:
+        """The gate's matrix on the measured sites and levels, or None if the measure reads a state.
+
+        Leakage leaves it short of unitary. With noise, traced sites or an ensemble, it is the
+        heaviest of the Kraus operators in `details["kraus"]`.
+        """
+        kraus = self.details.get("kraus")
+        return None if kraus is None or self.status == "failed" else kraus[0]
 
     def to_qutip(self) -> QutipModel:
         """The system with its fields, and the times and options that QuTiP needs to replay it."""

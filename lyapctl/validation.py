@@ -13,6 +13,7 @@ from lyapctl.physics.parts import describe
 from lyapctl.physics.seeds import folded
 from lyapctl.physics.terms import ket_terms, operator_terms
 from lyapctl.problems.experiment import Experiment
+from lyapctl.problems.gates import part_acted_on, without_reference
 from lyapctl.problems.resolutions import ConfigModels
 from lyapctl.problems.system import jump_operators
 from lyapctl.report.summary import aligned, measure_in_words
@@ -32,7 +33,7 @@ def validate(config: Config) -> tuple[str, list[str]]:
     bound = experiment.goal.bound[0]
     facts = [
         describe(experiment.space.dims),
-        "a mixed state" if experiment.space.mixed else "a ket",
+        _what_evolves(experiment),
         f"{controls} {plural('control', controls)}",
         f"{settings.measure.kind} with "
         + (f"bound {bound:.9g}" if not math.isnan(bound) else "no known bound"),
@@ -54,12 +55,17 @@ def validate(config: Config) -> tuple[str, list[str]]:
     return f"{', '.join(facts)}.\n{aligned(lines)}", warnings
 
 
+def _what_evolves(experiment: Experiment) -> str:
+    if experiment.goal.measure.reads_gate:
+        return "a gate"
+    return "a mixed state" if experiment.space.mixed else "a ket"
+
+
 def _operators(settings: Settings, experiment: Experiment) -> list[tuple[str, str]]:
     problem = experiment.template
     dims = experiment.space.dims
-    drift, *controls = (
-        operator_terms(each, dims) for each in problem.system.hamiltonians.matrices()
-    )
+    hamiltonians = without_reference(problem.system.hamiltonians, experiment.space.reference)
+    drift, *controls = (operator_terms(each, dims) for each in hamiltonians.matrices())
     lines = [("drift", drift)]
     names = settings.hamiltonians.control_names
     ranges = zip(problem.limits.lower[0], problem.limits.upper[0], strict=True)
@@ -74,6 +80,8 @@ def _operators(settings: Settings, experiment: Experiment) -> list[tuple[str, st
 
 
 def _start(settings: Settings, experiment: Experiment) -> str:
+    if settings.measure.reads_gate:
+        return _inputs(settings, experiment)
     preparation = experiment.preparation
     seed = folded(settings.seed)
     own, with_other_seed = preparation.draw(np.array([seed, seed ^ 1]))
@@ -88,6 +96,16 @@ def _start(settings: Settings, experiment: Experiment) -> str:
     if not np.array_equal(own, with_other_seed):
         text += f"; random, from seed {settings.seed}"
     return text
+
+
+def _inputs(settings: Settings, experiment: Experiment) -> str:
+    part = part_acted_on(settings, experiment.space.dims)
+    text = f"each of the gate's {len(part.indices)} inputs"
+    if not part.traces:
+        return text
+    if settings.initial_state is None:
+        return f"{text}, with the other sites in level 0"
+    return f"{text}, with the other sites as initial_state has them"
 
 
 def _plan(experiment: Experiment) -> list[tuple[str, str]]:

@@ -9,7 +9,7 @@ from pydantic import ValidationInfo, model_validator
 from lyapctl import caps
 from lyapctl.config import fields
 from lyapctl.config.fields import NUMBER_SCHEMA, Section, Sites, Text, array_schema, custom
-from lyapctl.config.initial import as_expression
+from lyapctl.config.initial import as_expression, keyed_numbers
 from lyapctl.config.matrices import (
     MATRIX_SCHEMA,
     OPERATOR_SCHEMA,
@@ -123,9 +123,8 @@ def _read_target(given: Any, info: ValidationInfo) -> Target:
     given = unwrap_file(given)
     if isinstance(given, np.ndarray) and given.shape[1:] == (1,):
         given = given[:, 0]
-    if isinstance(given, list | np.ndarray):
-        if len(given) == 0 or not isinstance(given[0], list | np.ndarray):
-            return tuple(read_array(given, info, 1).tolist())
+    if isinstance(given, list | np.ndarray) and "amplitudes" in keyed_numbers(given):
+        return tuple(read_array(given, info, 1).tolist())
     if isinstance(given, list | np.ndarray | dict):
         return read_operator(given, info)
     text = fields.read_string(given).strip()

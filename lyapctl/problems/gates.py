@@ -61,6 +61,15 @@ def beside_reference(system: System, levels: int) -> System:
     return replace(system, hamiltonians=hamiltonians, dissipator=dissipator, modulation=modulation)
 
 
+def without_reference(stack: OperatorStack, levels: int) -> OperatorStack:
+    """The operators on the sites alone, from those that `beside_reference` made."""
+    if levels == 1:
+        return stack
+    blocks = [operators.entries(each[::levels][:, ::levels]) for each in stack.matrices()]
+    size = stack.size // levels
+    return OperatorStack.of([operators.from_entries(size, *block) for block in blocks])
+
+
 @lru_cache(maxsize=8)
 def _with_idle(stack: OperatorStack, levels: int) -> OperatorStack:
     idle = operators.identity(levels)

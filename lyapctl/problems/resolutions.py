@@ -143,7 +143,7 @@ class ConfigModels:
             for site, size in enumerate(self.dims)
         )
         largest = _LARGEST_NOISY_LONG_LADDERS if self._nominal.noisy else _LARGEST_LONG_LADDERS
-        if math.prod(dims) <= largest:
+        if math.prod(dims) * self._nominal.goal.measure.space.reference <= largest:
             try:
                 models.append(self._with_levels(dims, resolution))
             except InputError:  # it is past a cap, so the first must serve
@@ -154,8 +154,9 @@ class ConfigModels:
         if math.prod(dims) > caps.KET_DIMENSION:
             raise InputError(f"dims {list(dims)} pass the limit of {caps.KET_DIMENSION:,} states.")
         label = f"more levels: dims {list(dims)}"
-        added = _beyond(dims, self.dims)
-        return FinerModel(Flaw.LEVELS, label, self.on(dims, resolution), top_levels=added)
+        problem = self.on(dims, resolution)
+        added = np.repeat(_beyond(dims, self.dims), problem.goal.measure.space.reference)
+        return FinerModel(Flaw.LEVELS, label, problem, top_levels=added)
 
     def denser(self, resolution: int) -> list[FinerModel]:
         axes = self.settings.ensemble
@@ -199,8 +200,9 @@ def _beyond(dims: Dims, written: Dims) -> Reals:
 
 def _leads_past(problem: Problem, dims: Dims, site: int, levels: int) -> bool:
     """Whether any operator takes the site from its lowest `levels` to a higher one."""
-    size = math.prod(dims)
-    is_higher = np.unravel_index(np.arange(size), dims)[site] >= levels
+    space = problem.goal.measure.space
+    size = space.dimension
+    is_higher = np.unravel_index(np.arange(size), (*dims, space.reference))[site] >= levels
     for system in problem.systems:
         for stack in (system.operators, system.dissipator):
             # The dissipator acts on ρ, whose column is an entry's index modulo the size.

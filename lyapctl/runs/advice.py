@@ -25,10 +25,13 @@ def uncoupled(problem: Problem) -> str:
     other = min(set(measure.sites) - set(cut))
     term = "Z" if measure.space.dims[cut[0]] == measure.space.dims[other] == 2 else "n"
     noun = "sites" if len(cut) > 1 else "site"
+    why = "no term joins them"
+    if not measure.reads_gate:
+        why += ", and the start has too little entanglement between them to converge"
     return (
         f"These Hamiltonians cannot entangle {noun} {', '.join(map(str, cut))} with the other "
-        "measured sites: no term joins them, and the start has too little entanglement between "
-        f"them to converge. Add a coupling, such as {term}{cut[0]}*{term}{other}, to the drift."
+        f"measured sites: {why}. Add a coupling, such as {term}{cut[0]}*{term}{other}, to the "
+        "drift."
     )
 
 

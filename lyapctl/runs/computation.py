@@ -13,6 +13,7 @@ from lyapctl.dynamics.problem import Feedback
 from lyapctl.dynamics.watch import Watch
 from lyapctl.physics.seeds import folded
 from lyapctl.problems.experiment import Experiment
+from lyapctl.problems.gates import without_reference
 from lyapctl.runs import notes
 from lyapctl.runs.execution import execute
 from lyapctl.runs.finer_notes import finer_notes
@@ -46,11 +47,11 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
         reason=verdict.reason(0),
         notes=(*notes.remarks(outcome), *finer_notes(outcome, experiment)),
         time=solution.time[0],
-        state=solution.state[0],
+        state=outcome.states_of(solution.factors[0]),
         controls=solution.controls[0],
         entanglement=solution.entanglement[0],
         objective=solution.objective[0],
-        final_steered_state=solution.final_steered_state[0],
+        final_steered_state=outcome.final_steered_states[0],
         bias=drive.bias[0] if isinstance(drive, Feedback) else np.zeros(problem.system.controls),
         leakage=None if outcome.leakage is None else outcome.leakage[0],
         pulse=pulse,
@@ -65,16 +66,18 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
 
 def _hamiltonians(outcome: Outcome) -> dict[str, Any]:
     system = outcome.problem.system
+    operators = without_reference(system.operators, outcome.problem.goal.measure.space.reference)
     if system.modulation is None:
-        return hamiltonian_datasets(system.hamiltonians)
+        return hamiltonian_datasets(operators)
     solution = outcome.solution
     with np.errstate(all="ignore"):  # a failed run's fields are NaN
         coefficients = system.modulation.coefficients(solution.controls[0], solution.time[0])
-    return modulation_datasets(system.operators, coefficients.values)
+    return modulation_datasets(operators, coefficients.values)
 
 
 def _details(outcome: Outcome) -> dict[str, Any]:
-    details: dict[str, Any] = {name: values[0] for name, values in outcome.chosen.items()}
+    per_point = {**outcome.chosen, **outcome.processes}
+    details: dict[str, Any] = {name: values[0] for name, values in per_point.items()}
     kept = outcome.attempt
     if outcome.refined and kept:
         details |= _of_attempts(outcome.refined.tried, kept)

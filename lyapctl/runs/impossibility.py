@@ -46,6 +46,8 @@ from numpy.typing import NDArray
 
 from lyapctl.dynamics.problem import Goal, Problem
 from lyapctl.measures.base import Cut, Measure
+from lyapctl.measures.entangling_power import EntanglingPower
+from lyapctl.measures.fidelity import Fidelity
 from lyapctl.measures.fisher import FisherInformation
 from lyapctl.physics.couplings import coupled_pairs, groups_of
 from lyapctl.physics.operators import OperatorStack, entries
@@ -78,6 +80,9 @@ def uncoupled_cut(problem: Problem) -> Cut | None:
     groups = groups_of(len(dims), _joined_by_hamiltonians(problem) + _joined_by_noise(problem))
     if len(groups) == 1:
         return None
+    if isinstance(on_its_part(measure), EntanglingPower):  # whose inputs are product states
+        is_joined = any(set(measure.sites) <= set(group) for group in groups)
+        return None if is_joined else measure.sites[:1]
     for cut in measure.cuts:
         side = set().union(*(group for group in groups if group.intersection(cut)))
         if side.intersection(measure.sites) == set(cut):
@@ -110,6 +115,8 @@ def least_duration(problem: Problem) -> float:
 
 def confinement(problem: Problem) -> Confinement | None:
     """What the start is confined to, if that provably keeps the measure from converging."""
+    if problem.goal.measure.reads_gate:
+        return None
     reached = _reachable_states(problem)
     if reached.all():
         return None
@@ -177,13 +184,19 @@ def _greatest_speed(problem: Problem, side: Cut) -> float:
     return max(speeds)
 
 
+def _with_reference(problem: Problem) -> tuple[int, ...]:
+    """The levels of all that the operators act on. Nothing joins a gate's reference to a site."""
+    space = problem.goal.measure.space
+    return space.dims if space.reference == 1 else (*space.dims, space.reference)
+
+
 def _joined_by_hamiltonians(problem: Problem) -> Pairs:
-    dims = problem.goal.measure.space.dims
+    dims = _with_reference(problem)
     return [pair for system in problem.systems for pair in _joined(system.operators, dims)]
 
 
 def _joined_by_noise(problem: Problem) -> Pairs:
-    dims = problem.goal.measure.space.dims
+    dims = _with_reference(problem)
     pairs = []
     for system in problem.systems:
         if system.dissipator is not None:  # which acts on each site twice, from the left and right
@@ -218,6 +231,8 @@ def _most_among(measure: Measure, allowed: NDArray[np.bool_]) -> float:
     """For states within the allowed basis states."""
     if isinstance(measure, FisherInformation) and len(measure.generators) == 1:
         return _most_fisher_information(measure, allowed)
+    if isinstance(measure, Fidelity):
+        return float(np.linalg.norm(measure.target[allowed]) ** 2)
     greatest = measure.ceiling
     for cut in measure.cuts[:_MOST_CUTS]:
         rank = greatest_schmidt_rank(allowed, measure.space.dims, cut)

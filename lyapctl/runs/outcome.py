@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from lyapctl.arrays import Reals
+from lyapctl.arrays import Complexes, Reals
 from lyapctl.design.finer import Check, least_of
 from lyapctl.design.refinement import Attempt, Refined, Refinement
 from lyapctl.dynamics.playback import measured
 from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.dynamics.solution import Solution
+from lyapctl.measures.gates import GateMeasure
+from lyapctl.physics.gates import kraus_operators
+from lyapctl.physics.states import from_factors
 from lyapctl.problems.models import Ensemble
 from lyapctl.problems.resolutions import ConfigModels
 
@@ -57,6 +60,27 @@ class Outcome:
             return None
         finals = np.stack(np.split(self.solution.factors[0, -1], len(self.problem.members), axis=1))
         return measured(self.problem, finals)
+
+    def states_of(self, factors: Complexes) -> Complexes:
+        """Of the sites, with any reference traced out. A gate's is the mean over its inputs."""
+        space = self.problem.goal.measure.space
+        shape = (space.dimension // space.reference, space.reference * space.columns)
+        return from_factors(factors.reshape(*factors.shape[:-2], *shape))
+
+    @property
+    def final_steered_states(self) -> Complexes:
+        if self.problem.goal.measure.reads_gate:  # which is never steered, so has no other frame
+            return self.states_of(self.solution.factors[:, -1])
+        return self.solution.final_steered_state
+
+    @cached_property
+    def processes(self) -> dict[str, Complexes]:
+        """For a gate, each point's Kraus operators, under the name that result files give them."""
+        measure = self.problem.goal.measure
+        if not isinstance(measure, GateMeasure):
+            return {}
+        finals = self.solution.factors[:, -1]
+        return {"kraus": np.array([kraus_operators(measure.choi_factor(each)) for each in finals])}
 
     @cached_property
     def chosen(self) -> dict[str, Reals]:

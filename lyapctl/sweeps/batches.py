@@ -16,7 +16,6 @@ from lyapctl.cores import one_blas_thread
 from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
 from lyapctl.physics.seeds import repeat_seeds
-from lyapctl.physics.states import from_factors
 from lyapctl.problems.experiment import Experiment
 from lyapctl.problems.memory import bytes_per_point
 from lyapctl.runs.execution import execute
@@ -104,17 +103,19 @@ def _solve(cells: list[_Cell], with_trajectories: bool, watch: Watch) -> Rows:
     columns = {
         **outcome.figures,
         **outcome.chosen,
+        **outcome.processes,
         "status": verdict.statuses,
         "seed": np.concatenate(seeds),
-        "initial_state": from_factors(outcome.problem.initial),
-        "final_state": from_factors(solution.factors[:, -1]),
-        "final_steered_state": solution.final_steered_state,
+        "initial_state": outcome.states_of(outcome.problem.initial),
+        "final_state": outcome.states_of(solution.factors[:, -1]),
+        "final_steered_state": outcome.final_steered_states,
     }
     failed = np.flatnonzero(verdict.statuses == b"failed").tolist()
     reasons = {row: verdict.reason(row) for row in failed}
     series = {}
     if with_trajectories:
-        series = {name: getattr(solution, name) for name in SERIES}
+        series = {name: getattr(solution, name) for name in SERIES if name != "state"}
+        series["state"] = outcome.states_of(solution.factors)
     return rows_of(np.concatenate([cell.points for cell in cells]), columns, reasons, series)
 
 
