@@ -43,7 +43,7 @@ def table(
         Option(
             "--kind",
             metavar="KIND",
-            help="summary, statistics, state, members, tilde or bell; else what suits.",
+            help="summary, statistics, state, gate, members, tilde or bell; else what suits.",
         ),
     ] = None,
 ) -> None:
@@ -74,7 +74,7 @@ def figure(
             "--kind",
             metavar="KIND",
             help="Over time: overview, entanglement, objective, fields, populations, effort, "
-            "leakage. Of pulses: spectrum, refinement. "
+            "leakage. Of pulses: spectrum, refinement, gate. "
             "Of states: density, tetrahedron. Of sweeps: curve, heatmap, distribution. "
             "Else what suits.",
         ),

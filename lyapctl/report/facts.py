@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.physics.parts import describe
+from lyapctl.physics.weyl import nearest_gate
+from lyapctl.report.gates import nearest_in_words
 from lyapctl.report.labels import counted, measure_label, measured_part
-from lyapctl.report.points import known, nearest_bell
+from lyapctl.report.points import is_gate, known, nearest_bell
 from lyapctl.storage.knots import Knots, knots_of
 from lyapctl.storage.pulses import Pulse
 from lyapctl.storage.runs import StoredRun
@@ -51,6 +53,13 @@ def on_finer_model(run: StoredRun) -> Fact | None:
         return None
     worst = np.nanargmin(run.details["finer/final_entanglement"])
     return Fact("on a finer model", f"{least:.12f} ({run.details['finer/change'][worst]})")
+
+
+def gate_made(run: StoredRun) -> Fact | None:
+    """The named gate that is nearest, if the run made one on two qubits."""
+    if not is_gate(run) or run.reading.levels != (2, 2) or run.status == "failed":
+        return None
+    return Fact("nearest gate", nearest_in_words(nearest_gate(run.details["kraus"])))
 
 
 def final_bell_state(run: StoredRun) -> BellState | None:
@@ -103,6 +112,10 @@ def _on_entanglement(run: StoredRun) -> Iterator[Fact]:
 
 
 def _on_state(run: StoredRun) -> Iterator[Fact]:
+    gate = gate_made(run)
+    if gate:
+        yield gate
+
     bell = final_bell_state(run)
     if bell:
         yield Fact("final state", f"Bell state {bell.name}, fidelity {bell.fidelity:.9f}")

@@ -18,7 +18,7 @@ from lyapctl.physics.parts import Part
 from lyapctl.physics.terms import basis_labels
 from lyapctl.physics.tilde import tilde_decomposition
 from lyapctl.report.formats import Column, Row, Table
-from lyapctl.report.points import column, varies_measured_part
+from lyapctl.report.points import column, is_gate, varies_measured_part
 from lyapctl.report.rows import MOST_GRID_ROWS, labelled_rows, titled
 from lyapctl.storage.hdf5 import Header
 from lyapctl.storage.results import Result
@@ -66,6 +66,11 @@ def final_state(results: Sequence[Result]) -> Table:
 
 
 def _final_states(result: Result) -> Complexes:
+    if is_gate(result) and not varies_measured_part(result):
+        raise InputError(
+            f"{result.output}: a gate has no one final state. Use --kind gate, or replay it with "
+            "an initial_state and a measure of states."
+        )
     states = column(result, "final_state")
     if isinstance(result, StoredSweep) and (
         states.shape[1] != math.prod(result.dims) or varies_measured_part(result)

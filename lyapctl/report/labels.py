@@ -12,6 +12,7 @@ _MEASURE_NAMES = {
     "renyi": "renyi (nats)",
     "gme_concurrence": "GME concurrence",
     "fisher_information": "Fisher information",
+    "spin_squeezing": "spin squeezing (dB)",
 }
 
 

@@ -10,11 +10,12 @@ import jinja2
 from lyapctl import caps
 from lyapctl.errors import InputError
 from lyapctl.report.designs import was_refined
-from lyapctl.report.facts import Fact, on_finer_model, reached
+from lyapctl.report.facts import Fact, gate_made, on_finer_model, reached
 from lyapctl.report.figures import render, suitable_kind
 from lyapctl.report.formats import Table
 from lyapctl.report.fragility import stress_table
 from lyapctl.report.outcomes import finer_models, has_members
+from lyapctl.report.points import is_gate
 from lyapctl.report.summary import run_text, sweep_text
 from lyapctl.report.tables import make_table
 from lyapctl.storage.files import write_file
@@ -69,20 +70,23 @@ def _run_section(run: StoredRun, stress: Stresser | None) -> _Section:
     if finer:
         headlines.append(finer)
         tables.append(finer_models(run))
+    named_gate = gate_made(run)
+    if named_gate:
+        headlines.append(named_gate)
     if finished:
-        tables.append(make_table([run], "state"))
+        tables.append(make_table([run], "gate" if is_gate(run) else "state"))
     if has_members(run):
         tables.append(make_table([run], "members"))
     if finished and run.pulse and stress:
         stressed = stress(run)
         if stressed:
             tables.append(stress_table(run, stressed))
-    if run.state.shape[1:] == (4, 4):  # a mixed state of two qubits
+    if run.state.shape[1:] == (4, 4) and not is_gate(run):  # a mixed state of two qubits
         tables.append(make_table([run], "tilde"))
 
     kinds = ["overview"]
     if finished and run.state.shape[1] <= caps.DRAWN_DIMENSION:
-        kinds.append("density")
+        kinds.append("gate" if is_gate(run) else "density")
     if finished and run.pulse:
         kinds.append("spectrum")
         if was_refined(run):

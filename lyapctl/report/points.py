@@ -25,6 +25,7 @@ def column(result: Result, name: str, rows: slice = slice(None)) -> Array:
         "initial_state": result.state[0],
         "final_state": result.state[-1],
         "final_steered_state": result.final_steered_state,
+        "kraus": result.details.get("kraus"),
         **result.figures,
     }
     return np.array([values[name]])
@@ -40,6 +41,11 @@ def optional_column(result: Result, name: str) -> Array:
     if name in stored:
         return column(result, name)
     return np.full(point_count(result), np.nan)
+
+
+def is_gate(result: Result) -> bool:
+    """Whether its measure reads a gate, at some point if it is a sweep."""
+    return "kraus" in (result.columns if isinstance(result, StoredSweep) else result.details)
 
 
 def shortfall(result: Result) -> Array:
@@ -79,6 +85,8 @@ def varies_measured_part(result: Result) -> bool:
 
 
 def two_qubit_states(result: Result, name: str, purpose: str, rows: slice = slice(None)) -> Array:
+    if is_gate(result):
+        raise InputError(f"{result.output}: {purpose} is about states, and this is a gate.")
     states = column(result, name, rows)
     if result.dims != (2, 2) or states.shape[1] != 4:
         raise InputError(f"{result.output}: {purpose} needs two qubits.")

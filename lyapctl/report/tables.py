@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from lyapctl.errors import choose
-from lyapctl.report import final_state, outcomes, statistics, two_qubits
+from lyapctl.report import final_state, gates, outcomes, statistics, two_qubits
 from lyapctl.report.formats import Table
 from lyapctl.report.rows import MOST_GRID_ROWS
 from lyapctl.storage.results import Result
@@ -13,6 +13,7 @@ KINDS: dict[str, Callable[[Sequence[Result]], Table]] = {
     "summary": outcomes.summary,
     "statistics": statistics.statistics,
     "state": final_state.final_state,
+    "gate": gates.gate_table,
     "members": outcomes.members,
     "tilde": two_qubits.tilde,
     "bell": two_qubits.bell,
