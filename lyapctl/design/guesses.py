@@ -41,7 +41,7 @@ class Guesses:
         knots = (least + (greatest - least) * draws.reshape(waveform.free.shape)) * waveform.free
         commands = through(waveform.to_commands, knots).values
         if self.problem.depends_on_time:
-            commands = self._tuned(waveform, commands, draws)
+            commands = self._tuned(waveform, commands, draws[0])
         return self._start(waveform, commands)
 
     @property
