@@ -27,6 +27,7 @@ _SWEEP_STRENGTH = 0.7  # which leaves the climb room to go either way
 # A resonance is 1/T wide, so a scan has about two points to a width, up to a climb's worth of them.
 _SCAN_POINTS_PER_RADIAN = 0.7
 _MOST_SCAN_POINTS = 200
+_FLANK = 0.05  # of a scan's highest peak: above this, the gradient leads somewhere
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,19 @@ class Guesses:
 
     def random(self, waveform: Waveform, number: int, turn: int) -> Start:
         """`number` picks the random numbers, and `turn` the strength."""
-        least, greatest = self._range(waveform, _STRENGTHS[turn % len(_STRENGTHS)])
-        draws = uniform(attempt_seed(self.seed, number), Purpose.GUESS, waveform.free.size)
-        knots = (least + (greatest - least) * draws.reshape(waveform.free.shape)) * waveform.free
+        ranges = ranges_of(self.problem, float(waveform.edges[-1]))
+        has_frequency = ranges.is_frequency.any()
+        # A weak drive shows no resonance to a scan, or not where a useful one has shifted it.
+        strength = 1.0 if has_frequency else _STRENGTHS[turn % len(_STRENGTHS)]
+        least, greatest = self._range(waveform, strength)
+        size = waveform.free.size
+        seed = attempt_seed(self.seed, number)
+        draws = uniform(seed, Purpose.GUESS, size + 2 * len(least))[0]
+        shares = draws[:size].reshape(waveform.free.shape)
+        knots = (least + (greatest - least) * shares) * waveform.free
         commands = through(waveform.to_commands, knots).values
-        if self.problem.depends_on_time:
-            commands = self._tuned(waveform, commands, draws[0])
+        if has_frequency:
+            commands = self._tuned(waveform, ranges, commands, draws[size:].reshape(-1, 2))
         return self._start(waveform, commands)
 
     @property
@@ -77,20 +85,18 @@ class Guesses:
         above = ranges.greatest - weakest
         return weakest - share * below, weakest + share * above
 
-    def _tuned(self, waveform: Waveform, commands: Reals, draws: Reals) -> Reals:
-        """With each frequency in turn held at the best point of a scan, which the draws offset."""
-        ranges = ranges_of(self.problem, float(waveform.edges[-1]))
-        if not ranges.is_frequency.any():
-            return commands
+    def _tuned(self, waveform: Waveform, ranges: Ranges, commands: Reals, draws: Reals) -> Reals:
+        """With each frequency in turn held at a point of a scan. Each field has two draws."""
         scorer = scorer_for(self.problem, waveform.edges, abs(commands), None)
         commands = np.where(ranges.is_frequency, commands.mean(axis=0), commands)
         for field in np.flatnonzero(ranges.is_frequency).tolist():
-            scan = _scan(ranges, field, offset=draws[field])
+            offset, choice = draws[field]
+            scan = _scan(ranges, field, offset)
             figures = []
             for frequency in scan:
                 commands[:, field] = frequency
                 figures.append(scorer(commands).value)
-            commands[:, field] = scan[np.argmax(figures)]
+            commands[:, field] = scan[_near_a_peak(np.array(figures), choice)]
         return commands
 
     @cached_property
@@ -105,3 +111,10 @@ def _scan(ranges: Ranges, field: int, offset: float) -> Reals:
     points = min(math.ceil(_SCAN_POINTS_PER_RADIAN * ranges.radians[field]), _MOST_SCAN_POINTS)
     shares = (np.arange(points) + offset) / points
     return np.asarray(ranges.least[field] + (ranges.greatest - ranges.least)[field] * shares)
+
+
+def _near_a_peak(figures: Reals, choice: float) -> int:
+    """Any point that stands out. The very best would lead every start to the same maximum."""
+    heights = figures - np.median(figures)
+    candidates = np.flatnonzero(heights >= _FLANK * heights.max())
+    return int(candidates[int(choice * len(candidates))])

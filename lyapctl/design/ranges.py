@@ -47,7 +47,9 @@ class Ranges:
 
     @property
     def is_frequency(self) -> NDArray[np.bool_]:
-        return self.problem.depends_on_time & (self.radians > _RADIANS_OF_A_FREQUENCY)
+        if not self.problem.depends_on_time:
+            return np.zeros(len(self.least), bool)
+        return self.radians > _RADIANS_OF_A_FREQUENCY
 
     def extreme_pulses(self, edges: Reals) -> list[Playback]:
         """Constant ones: with every field at the stronger end of its range, and at the other."""
