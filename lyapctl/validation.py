@@ -75,7 +75,7 @@ def _operators(settings: Settings, experiment: Experiment) -> list[tuple[str, st
         lines.append((f"control {name}", terms))
     for disc, radius in zip(problem.limits.discs, problem.limits.radii[0], strict=True):
         lines.append(("modulus", f"of {', '.join(names[k] for k in disc)}, at most {radius:.6g}"))
-    jumps = jump_operators(settings.noise or (), dims, settings.parameters, [])
+    jumps = jump_operators(settings.noise or (), dims, settings.names, [])
     return lines + [("jump operator", operator_terms(jump, dims)) for jump in jumps]
 
 

@@ -10,7 +10,6 @@ from lyapctl import caps
 from lyapctl.config.fields import is_none
 from lyapctl.config.trees import values_in
 from lyapctl.errors import InputError, Key
-from lyapctl.expressions.operators import CONSTANT_ONLY
 from lyapctl.physics.operators import DENSE_UP_TO
 from lyapctl.storage.files import read_npy
 from lyapctl.storage.knots import knots_of
@@ -50,7 +49,7 @@ def _converted(value: Any, key: Key) -> Any:
     if isinstance(value, list):
         return [_converted(item, (*key, i)) for i, item in enumerate(value)]
     if callable(value) and not _is_qutip(value):  # a QobjEvo, or a coefficient in QuTiP's list form
-        raise InputError(f"depends on time. {CONSTANT_ONLY}", key)
+        raise InputError("depends on time, which only an expression may, as in cos(w*t)*X0.", key)
     if _is_qutip(value):
         if not (value.isoper or value.isket):
             raise InputError(f"must be a QuTiP operator or ket, not a {value.type}.", key)

@@ -14,10 +14,13 @@ from lyapctl.config.document import Origin, dump_yaml, parse_yaml
 from lyapctl.config.inlining import with_arrays, with_files
 from lyapctl.config.model import Settings
 from lyapctl.config.overrides import overridden, pinned
-from lyapctl.config.parameters import is_list, read_parameters
+from lyapctl.config.parameters import is_list, names_of
 from lyapctl.config.remarks import remarks_on_expressions
-from lyapctl.errors import InputError, under
+from lyapctl.config.units import check_number, check_units, ends_of_ranges
+from lyapctl.errors import InputError
 from lyapctl.expressions.nodes import Parameters
+from lyapctl.expressions.numbers import number
+from lyapctl.expressions.units import DURATION
 from lyapctl.storage.files import read_text
 
 Source = str | PathLike[str] | Mapping[str, Any]
@@ -45,7 +48,9 @@ class Config:
     def _yaml(self) -> str:
         settings = self._settings
         resolved = fields.written(settings)
-        resolved = trees.with_expressions(self._tree, resolved, set(settings.parameters))
+        # Units are checked against the factors of π beside them, so those stay as written too.
+        kept = {*settings.names, "pi", "π"} if settings.time_unit else set(settings.parameters)
+        resolved = trees.with_expressions(self._tree, resolved, kept)
         sizes = (getattr(value, "size", 1) for value in trees.values_in(resolved))
         if sum(sizes) > caps.INLINED_NUMBERS:
             raise InputError(
@@ -62,8 +67,15 @@ def remarks_on(config: Config) -> list[str]:
     """What is doubtful in how the config is written."""
     return [
         *config._origin.remarks,
-        *remarks_on_expressions(config._tree, config._settings.parameters),
+        *remarks_on_expressions(config._tree, config._settings),
     ]
+
+
+def duration_in(config: Config, text: str) -> complex:
+    """A time that is given beside the config. It may use the config's parameters and units."""
+    value = number(text, config._settings.names)
+    check_number(text, DURATION, config._tree, config._settings)
+    return value
 
 
 def located(config: Config) -> AbstractContextManager[None]:
@@ -124,6 +136,7 @@ def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] 
         changes = {key: with_files(value, Path(), key) for key, value in changes.items()}
         tree, qutip_dims = with_arrays(overridden(tree, changes))
         settings = _checked(tree)
+        _check_units_of_ranges(tree, settings)
         for dims in qutip_dims:
             if dims != settings.dims:
                 raise InputError(
@@ -133,9 +146,9 @@ def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] 
 
 
 def _checked(tree: dict[str, Any]) -> Settings:
-    with under("parameters"):
-        parameters = read_parameters(tree.get("parameters"))
+    parameters = names_of(tree)
     settings = Settings.checked(tree, parameters).with_defaults()
+    check_units(tree, settings)
     if settings.sweep:
         _check_lists_stay_lists(settings.sweep.over, parameters, "sweep")
     ensemble = settings.ensemble
@@ -143,6 +156,16 @@ def _checked(tree: dict[str, Any]) -> Settings:
         _check_lists_stay_lists(ensemble.over, parameters, "ensemble")
         ensemble._settings_at = partial(_member, tree)
     return settings
+
+
+def _check_units_of_ranges(tree: dict[str, Any], settings: Settings) -> None:
+    if settings.time_unit is None:
+        return
+    for key, change in ends_of_ranges(tree):
+        try:
+            check_units(trees.edited(tree, change), settings)
+        except InputError as error:
+            raise InputError(f"has a bad value: {error}", key) from None
 
 
 def _check_lists_stay_lists(over: dict[str, Any], parameters: Parameters, section: str) -> None:

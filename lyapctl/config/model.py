@@ -31,8 +31,11 @@ from lyapctl.config.matrices import (
     Operator,
 )
 from lyapctl.config.measures import MeasureChoice
+from lyapctl.config.parameters import read_time_unit
 from lyapctl.config.refining import BY_NAME_SCHEMA, GivenPulse, RefineChoice, read_by_name
 from lyapctl.errors import InputError, quoted
+from lyapctl.expressions.nodes import TIME, Parameters, Unit
+from lyapctl.expressions.units import TIME_UNITS, units_in
 
 
 class SolverOptions(Section):
@@ -93,12 +96,19 @@ def _read_amplitudes(given: Any, info: ValidationInfo) -> Any:
     return fields.one_or_more(fields.read_any_real)(given, info)
 
 
+def _read_parameters(given: Any, info: ValidationInfo) -> dict[str, Any]:
+    """The loader has read them already, and put the units beside them."""
+    names = fields.parameters_of(info)
+    return {name: value for name, value in names.items() if not isinstance(value, Unit)}
+
+
+_TIME_UNIT = custom(lambda given, info: read_time_unit(given), {"enum": [*TIME_UNITS, "µs"]})
 _Amplitudes = Annotated[
     float | tuple[float, ...] | dict[str, float],
     *custom(_read_amplitudes, {"anyOf": [*fields.NUMBER_OR_LIST["anyOf"], BY_NAME_SCHEMA]}),
 ]
 _PARAMETERS = custom(
-    lambda given, info: dict(fields.parameters_of(info)),
+    _read_parameters,
     {"type": "object", "additionalProperties": fields.NUMBER_OR_LIST},
 )
 _DIMS = custom(fields.list_of(fields.whole(2, caps.KET_DIMENSION)), array_schema(NUMBER_SCHEMA))
@@ -117,10 +127,12 @@ class Settings(Section):
 
     name: Name = "experiment"
     description: Text | None = None
+    time_unit: Annotated[str | None, *_TIME_UNIT] = None
     dims: Annotated[tuple[int, ...], *_DIMS] | None = None
     truncated: Sites | None = None
     parameters: Annotated[dict[str, Any], *_PARAMETERS] = Field(default_factory=dict)
     hamiltonians: Hamiltonians
+    basis: Annotated[str, *choice("bare", "dressed")] | None = None
     measure: MeasureChoice
     gain: Annotated[Any, *_GAIN] = None
     feedback: Annotated[str, *choice("linear", "tanh", "bang_bang")] = "linear"
@@ -174,6 +186,16 @@ class Settings(Section):
         for key, is_given in of_feedback.items():
             if is_given:
                 raise InputError(f"has no meaning for a gate: {why}", (key,))
+
+    @property
+    def names(self) -> Parameters:
+        """What an expression may use: the parameters, and the units whose names they leave free."""
+        return {**units_in(self.time_unit), **self.parameters}
+
+    @property
+    def hamiltonian_names(self) -> Parameters:
+        """Those, with the time and any fields."""
+        return {"t": TIME, **self.names, **self.hamiltonians.variables}
 
     @property
     def tuned(self) -> bool:

@@ -10,9 +10,11 @@ from lyapctl.config.axes import Axes, Sweep
 from lyapctl.config.document import parse_yaml
 from lyapctl.config.ensembles import EnsembleAxes
 from lyapctl.config.model import Settings
-from lyapctl.config.parameters import read_parameters
+from lyapctl.config.parameters import names_of, read_time_unit
 from lyapctl.config.trees import Path
 from lyapctl.errors import InputError, Key, quoted, suggestion, under
+from lyapctl.expressions.nodes import Parameters
+from lyapctl.expressions.units import units_in
 
 _UNUSED_WITH_PULSE = ("gain", "feedback", "horizon", "frame", "bias", "kick", "slot", "refine")
 _AXES: dict[str, type[Axes]] = {"sweep": Sweep, "ensemble": EnsembleAxes}
@@ -65,9 +67,10 @@ def _stand_ins(tree: dict[str, Any], section: str) -> dict[str, Any]:
     """The first value of each axis of a sweep, or the middle one of an ensemble's."""
     if tree[section] is None:
         return {}
-    parameters = {}
+    with under("time_unit"):
+        parameters: Parameters = units_in(read_time_unit(tree.get("time_unit")))
     with suppress(InputError):  # they may lean on one that only an axis gives
-        parameters = read_parameters(tree.get("parameters"))
+        parameters = names_of(tree)
     with under(section):
         axes = _AXES[section].checked(tree[section], parameters).axes()
     if section == "ensemble":

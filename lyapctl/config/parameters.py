@@ -11,6 +11,7 @@ from lyapctl.config import fields
 from lyapctl.errors import InputError, under
 from lyapctl.expressions.nodes import Parameter, Parameters
 from lyapctl.expressions.tokens import NAME, normalise, parameters_in
+from lyapctl.expressions.units import TIME_UNITS, units_in
 
 Used = tuple[tuple[str, Parameter], ...]
 
@@ -26,11 +27,26 @@ def mentioned(parameters: Collection[str], values: Iterable[object]) -> set[str]
     return set().union(*(parameters_in(text, parameters) for text in texts))
 
 
+def read_time_unit(given: Any) -> str | None:
+    if given is None or fields.is_none(given):
+        return None
+    return fields.read_choice(normalise(str(given)).replace("μ", "u"), tuple(TIME_UNITS))
+
+
+def names_of(tree: dict[str, Any]) -> dict[str, Parameter]:
+    """The parameters of a config that has not been checked yet, and the units that it may use."""
+    with under("time_unit"):
+        units = units_in(read_time_unit(tree.get("time_unit")))
+    with under("parameters"):
+        parameters = read_parameters(tree.get("parameters"), units)
+    return {name: unit for name, unit in units.items() if name not in parameters} | parameters
+
+
 def is_list(given: Any) -> bool:
     return isinstance(given, list | tuple | np.ndarray)
 
 
-def read_parameters(given: Any) -> dict[str, Parameter]:
+def read_parameters(given: Any, units: Parameters) -> dict[str, Parameter]:
     """Each is a number, or a tuple of numbers. They may use each other, in any order."""
     if given is None or fields.is_none(given):
         return {}
@@ -44,7 +60,7 @@ def read_parameters(given: Any) -> dict[str, Parameter]:
         name: sorted(mentioned(given, value if is_list(value) else [value]))
         for name, value in given.items()
     }
-    values: dict[str, Parameter] = {}
+    values = dict(units)
     try:
         for name in TopologicalSorter(uses).static_order():
             with under(name):

@@ -8,19 +8,19 @@ from lyapctl.config import trees
 from lyapctl.config.model import Settings
 from lyapctl.errors import InputError, Key, dotted, plural
 from lyapctl.expressions.names import Wanted, remarks_on_names
-from lyapctl.expressions.nodes import Parameters
 from lyapctl.expressions.syntax import parse
 from lyapctl.expressions.tokens import names_in
 
 _COMPLEX_NUMBERS = {"parameters", "initial_state", "matrix", "entries"}
 
 
-def remarks_on_expressions(tree: dict[str, Any], parameters: Parameters) -> list[str]:
+def remarks_on_expressions(tree: dict[str, Any], settings: Settings) -> list[str]:
     remarks = []
+    parameters = settings.parameters
     texts = dict(trees.expressions_in(tree))
     for key, text in texts.items():
         with suppress(InputError):  # not all text is an expression
-            remarks += [f"{dotted(key)}: {each}" for each in _remarks(key, text, parameters)]
+            remarks += [f"{dotted(key)}: {each}" for each in _remarks(key, text, settings)]
     used = trees.parameters_used(list(texts.values()), parameters)
     unused = [name for name in parameters if name not in used]
     if unused:
@@ -45,12 +45,15 @@ def other_operators(settings: Settings) -> Iterator[OtherOperator]:
     }
     for key, text in trees.expressions_in(tree):
         wanted = _wanted(_path_of(key))
-        if wanted.operator:
+        if wanted.operator and "total" not in _path_of(key):
             yield OtherOperator(key, text, hermitian=wanted.real)
 
 
-def _remarks(key: Key, text: str, parameters: Parameters) -> list[str]:
+def _remarks(key: Key, text: str, settings: Settings) -> list[str]:
     path = _path_of(key)
+    if path[:2] == ["hamiltonians", "fields"]:
+        return []
+    parameters = settings.hamiltonian_names if path[0] == "hamiltonians" else settings.names
     remarks = [*parse(text, parameters).remarks, *remarks_on_names(text, parameters, _wanted(path))]
     is_curve = path[0] == "measure" and path[-1] in ("G", "f")
     if is_curve and "x" in parameters and "x" in names_in(text):
@@ -75,4 +78,6 @@ def _wanted(path: list[str]) -> Wanted:
         return Wanted(operator=False, real=False)
     if "operator" in path and path[0] == "noise":
         return Wanted(operator=True, real=False)
-    return Wanted(operator=path[0] == "hamiltonians" or "generator" in path, real=True)
+    if path[0] == "hamiltonians":
+        return Wanted(operator=True, real=True, timed=True)
+    return Wanted(operator="generator" in path, real=True)

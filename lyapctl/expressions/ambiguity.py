@@ -21,6 +21,10 @@ def exponent_or_parameter(number: str, name: str) -> InputError:
     )
 
 
+def function_of_time(name: str) -> InputError:
+    return _refusal(f"{name}(t)", f"{name} alone, even for a field", f"{name}*t for the product")
+
+
 def not_a_list(name: str) -> InputError:
     operator = f" For the operator, write {name}_0 or {name}_k." if name in SITE_OPERATORS else ""
     return InputError(

@@ -11,6 +11,7 @@ from lyapctl.expressions.nodes import (
     Node,
     Parameter,
     Range,
+    is_word,
     mentions,
     walk,
     whole_number,
@@ -102,7 +103,10 @@ class _Expander:
         return node._replace(parts=parts) if parts else node
 
     def has_other_meaning(self, name: Node) -> bool:
-        return name.text in self.parameters or name.text in CONSTANTS or not name.numeric
+        return self.is_taken(name.text) or name.text in CONSTANTS or not name.numeric
+
+    def is_taken(self, name: str) -> bool:
+        return name in self.parameters and not is_word(self.parameters[name])
 
     def tensor_power(self, node: Node) -> Node:
         base, exponent = node.parts
@@ -131,7 +135,7 @@ class _Expander:
             yield bound
             return
         span = loop.ranges[level]
-        if span.name in self.parameters or span.name in bound or level > caps.EXPRESSION_DEPTH:
+        if self.is_taken(span.name) or span.name in bound or level > caps.EXPRESSION_DEPTH:
             raise InputError(
                 f"loops over {span.name}, which has a value already. Use another name."
             )

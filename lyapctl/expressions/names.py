@@ -1,9 +1,9 @@
 """Notes on names that have two meanings.
 
-The rule: a name is a loop's index within that loop, or else a parameter, or else a word of the
-language, such as i, e, n or ZZ. But n(k) stays an operator in a loop over n, and a function's
-name before a bracket is always the function. Wherever the meaning that lost would have made sense
-too, a note gives both.
+The rule: a name is a loop's index within that loop, or else a parameter or a field, or else a
+word of the language, such as i, e, n, ZZ, t or ns. But n(k) stays an operator in a loop over n, and
+a function's name before a bracket is always the function. Wherever the meaning that lost would have
+made sense too, a note gives both.
 
 Whether it would have made sense depends on the place. In Z(i) only a whole number fits, so an
 index called i draws no note; in exp(i*phi) the imaginary unit fits as well, so it does.
@@ -24,12 +24,16 @@ from lyapctl.expressions.nodes import (
     Node,
     Parameters,
     Range,
+    Unit,
+    Variable,
+    is_word,
     mentions,
     spins_in,
     walk,
 )
 from lyapctl.expressions.syntax import parse
 from lyapctl.expressions.tokens import SITE_OPERATOR, indices_in, names_in, subscripted
+from lyapctl.expressions.units import UNIT_NAMES
 
 _SAME_CONSTANT = 1e-3  # relative: a parameter pi = 3.14 is the constant, and hides nothing
 
@@ -39,6 +43,7 @@ class Wanted(NamedTuple):
 
     operator: bool
     real: bool  # a real number, or a Hermitian operator
+    timed: bool = False  # whether t may be the time
 
 
 class _Place(Enum):
@@ -87,6 +92,7 @@ class _Survey:
                 place = _Place.WHOLE
             case "call":
                 self.function(node, scope)
+                self.time(node, scope)
                 place = _within(place, _Place.PHASE if node.name == "exp" else _Place.COUNT)
             case "power" | "tensor_power":
                 return self.power(node, place, scope)
@@ -136,6 +142,8 @@ class _Survey:
         )
         held_back = []
         for at, factor in enumerate(factors):
+            if at and not node.symbols[at] and factors[at - 1].kind == "number":
+                self.unit_of_measure(factor.text, node, scope)
             if "⊗" in node.symbols:
                 self.pauli_factor(factor, node, scope)
             if "%" in node.symbols[at:]:
@@ -302,6 +310,18 @@ class _Survey:
                 f"{self.meaning(node.name, scope)}. Give that another name.",
             )
 
+    def time(self, call: Node, scope: Scope) -> None:
+        """A hopping t is common, so only one that goes into a function is in doubt."""
+        is_hidden = "t" in self.parameters and not is_word(self.parameters["t"])
+        if self.wanted.timed and is_hidden and mentions(call, {"t"}):
+            self.hidden(call, "t", scope, "the time")
+
+    def unit_of_measure(self, name: str, product: Node, scope: Scope) -> None:
+        has_units = any(isinstance(each, Unit) for each in self.parameters.values())
+        is_hidden = name in scope or not is_word(self.parameters.get(name))
+        if has_units and name in UNIT_NAMES and is_hidden:
+            self.hidden(product, name, scope, "the unit")
+
     def pauli_factor(self, node: Node, product: Node, scope: Scope) -> None:
         """In a tensor product, a bare X or ZZ is an operator."""
         if PAULI_STRING.fullmatch(node.text) and self.is_defined(node.text, scope):
@@ -333,17 +353,19 @@ class _Survey:
 
     def equals_its_constant(self, name: str) -> bool:
         value = self.parameters.get(name)
-        if name not in CONSTANTS or value is None or isinstance(value, tuple):
+        if name not in CONSTANTS or not isinstance(value, int | float | complex):
             return False
         return cmath.isclose(value, CONSTANTS[name], rel_tol=_SAME_CONSTANT)
 
     def meaning(self, name: str, scope: Scope) -> str:
         if name in scope:
             return "the loop's index"
-        return "the parameter" if name in self.parameters else "the constant"
+        if name not in self.parameters or is_word(self.parameters[name]):
+            return "the time" if name == "t" else "the constant"
+        return "the field" if isinstance(self.parameters[name], Variable) else "the parameter"
 
     def hidden(self, context: Node, name: str, scope: Scope, word: str) -> None:
-        owner = "index" if name in scope else "parameter"
+        *_, owner = self.meaning(name, scope).split()
         self.remarks.setdefault(
             name,
             f"In {quoted(context.text)}, {name} was read as {self.meaning(name, scope)}, not as "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,29 @@ SPIN_OPERATORS = ("Jx", "Jy", "Jz")
 SITE_OPERATORS = ("X", "Y", "Z", "I", "adag", "a", "n", *SPIN_OPERATORS)
 PAULI_STRING = re.compile("[IXYZ]+")
 
-Parameter = complex | tuple[complex, ...]
+
+@dataclass(frozen=True)
+class Unit:
+    size: float  # in the config's own unit
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A field or the time, which has no value while a Hamiltonian is read."""
+
+    field: int | None  # its position; None for the time
+
+
+TIME = Variable(None)
+
+# What a name stands for. Besides the user's parameters, there may be units and variables.
+Parameter = complex | Unit | Variable | tuple[complex | Variable, ...]
 Parameters = Mapping[str, Parameter]
+
+
+def is_word(value: Parameter | None) -> bool:
+    """Whether it is a unit or the time. Such words give way to any name of the user's."""
+    return isinstance(value, Unit) or value == TIME
 
 
 class Range(NamedTuple):

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from functools import reduce
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from lyapctl.expressions.nodes import (
     SITE_OPERATORS,
     SPIN_OPERATORS,
     Node,
+    Variable,
     walk,
     whole_number,
 )
@@ -29,12 +30,12 @@ from lyapctl.physics import operators
 from lyapctl.physics.functions import function_of
 from lyapctl.physics.operators import Matrix, adjoint
 
-CONSTANT_ONLY = (
-    "Hamiltonians are constant; only the fields depend on time. Move to a rotating frame, or make "
-    "the time-dependent term a control."
-)
 _AS_IDENTITY = "I was read as the identity; the imaginary unit is 1j."
 _ROUNDING = 1e-12  # relative to the terms that were added up
+
+
+Value = TypeVar("Value")
+Remarked = tuple[Value, tuple[str, ...]]
 
 
 class Evaluated(NamedTuple):
@@ -45,13 +46,10 @@ class Evaluated(NamedTuple):
 def operator(
     text: str, dims: tuple[int, ...], parameters: Parameters, hermitian: bool
 ) -> Evaluated:
-    try:
-        return _with_reading_of_i(text, dims, parameters, hermitian)
-    except _NotHermitianError as error:
-        # A name that was misread may be the cause, even where it would draw no note.
-        on_names = remarks_on_names(text, parameters, Wanted(operator=True, real=False))
-        advice = " ".join([*on_names, error.advice])
-        raise InputError(f"{error.message} {advice}") from None
+    def evaluated(tree: Node, capital_i: complex) -> Evaluated:
+        return added_up(OperatorAlgebra(parameters, dims, capital_i), tree, hermitian)
+
+    return Evaluated(*with_reading_of_i(text, dims, parameters, hermitian, evaluated))
 
 
 class _NotHermitianError(InputError):
@@ -60,20 +58,38 @@ class _NotHermitianError(InputError):
         self.advice = advice
 
 
-def _with_reading_of_i(
-    text: str, dims: tuple[int, ...], parameters: Parameters, hermitian: bool
-) -> Evaluated:
+def with_reading_of_i(
+    text: str,
+    dims: tuple[int, ...],
+    parameters: Parameters,
+    hermitian: bool,
+    evaluated: Callable[[Node, complex], Remarked[Value]],
+) -> Remarked[Value]:
     """A bare I is the identity, unless it multiplies an operator: then it is SymPy's 1j."""
     tree = tree_of(text, parameters)
-    algebra = _Operators(parameters, dims, capital_i=1.0)
     uses = set(_uses_of_i(tree, in_coefficient=False)) if "I" in names_in(text) else set()
-    if "I" in parameters and _UseOfI.ALONE in uses:
-        raise algebra.hidden("I", "the identity")
-    if "I" in parameters or not uses:
-        return _added_up(algebra, tree, hermitian)
+    if "I" in parameters and _UseOfI.ALONE in uses and not isinstance(parameters["I"], Variable):
+        raise Register(parameters, dims).hidden("I", "the identity")
+    try:
+        if "I" in parameters or not uses:
+            return evaluated(tree, 1.0)
+        return _with_bare_i(tree, uses, hermitian, evaluated)
+    except _NotHermitianError as error:
+        # A name that was misread may be the cause, even where it would draw no note.
+        on_names = remarks_on_names(text, parameters, Wanted(operator=True, real=False))
+        advice = " ".join([*on_names, error.advice])
+        raise InputError(f"{error.message} {advice}") from None
+
+
+def _with_bare_i(
+    tree: Node,
+    uses: set["_UseOfI"],
+    hermitian: bool,
+    evaluated: Callable[[Node, complex], Remarked[Value]],
+) -> Remarked[Value]:
     is_padding = any(_count_i(each) > 1 for each in walk(tree))
     if is_padding or _UseOfI.IN_COEFFICIENT not in uses:
-        found = _added_up(algebra, tree, hermitian)
+        found = evaluated(tree, 1.0)
         return found if hermitian else _remarked(found, _AS_IDENTITY)
     if _UseOfI.ALONE in uses and not hermitian:
         raise InputError(
@@ -81,14 +97,15 @@ def _with_reading_of_i(
             "unit. Write 1 for the first, and 1j for the second."
         )
     try:
-        found = _added_up(_Operators(parameters, dims, capital_i=1j), tree, hermitian)
+        found = evaluated(tree, 1j)
     except InputError:
-        return _remarked(_added_up(algebra, tree, hermitian), _AS_IDENTITY)
+        return _remarked(evaluated(tree, 1.0), _AS_IDENTITY)
     return _remarked(found, "I was read as the imaginary unit.")
 
 
-def _remarked(found: Evaluated, remark: str) -> Evaluated:
-    return Evaluated(found.matrix, (*found.remarks, remark))
+def _remarked(found: Remarked[Value], remark: str) -> Remarked[Value]:
+    value, remarks = found
+    return value, (*remarks, remark)
 
 
 def _count_i(node: Node) -> int:
@@ -116,15 +133,14 @@ def _uses_of_i(node: Node, in_coefficient: bool) -> Iterator[_UseOfI]:
         yield from _uses_of_i(part, holds_coefficients and part.numeric)
 
 
-def _added_up(algebra: "_Operators", tree: Node, hermitian: bool) -> Evaluated:
+def added_up(algebra: "OperatorAlgebra", tree: Node, hermitian: bool) -> Evaluated:
     total = 0 * operators.identity(algebra.size)
     scale = total  # the sum of the terms' moduli, entry by entry
     for _, term in algebra.terms(tree):
         total = total + term
         scale = scale + abs(term)
         algebra.check_entries(total.size, tree)
-    doubled = next(_doubled_terms(algebra, tree), None)
-    remarks = () if doubled is None else (_covered_by_hc(doubled),)
+    remarks = remarks_on_hc(algebra, tree)
     if not hermitian:
         return Evaluated(total, remarks)
     # Judged entry by entry, so that a small faulty term cannot hide beside a large one.
@@ -155,14 +171,17 @@ def _subtracts_hc(node: Node) -> bool:
     return any(sign == "-" and part.kind == "hc" for sign, part in signed)
 
 
-def _covered_by_hc(term: Node) -> str:
+def remarks_on_hc(algebra: "OperatorAlgebra", tree: Node) -> tuple[str, ...]:
+    term = next(_doubled_terms(algebra, tree), None)
+    if term is None:
+        return ()
     return (
         f"h.c. covers all that precedes it in its brackets, {quoted(term.text)} too. "
-        "If that is not meant, bracket the terms that it should cover."
+        "If that is not meant, bracket the terms that it should cover.",
     )
 
 
-def _doubled_terms(algebra: "_Operators", tree: Node) -> Iterator[Node]:
+def _doubled_terms(algebra: "OperatorAlgebra", tree: Node) -> Iterator[Node]:
     """Hermitian terms that an h.c. covers. On paper, it often stands for the others alone."""
     for node in walk(tree):
         places = [place for place, part in enumerate(node.parts) if part.kind == "hc"]
@@ -171,7 +190,9 @@ def _doubled_terms(algebra: "_Operators", tree: Node) -> Iterator[Node]:
                 yield from _hermitian_terms(algebra, part, 1.0)
 
 
-def _hermitian_terms(algebra: "_Operators", node: Node, coefficient: complex) -> Iterator[Node]:
+def _hermitian_terms(
+    algebra: "OperatorAlgebra", node: Node, coefficient: complex
+) -> Iterator[Node]:
     """Those of a sum, also within sum(...) and behind a coefficient."""
     if node.kind == "hc":
         yield node
@@ -204,7 +225,7 @@ def _is_ladder_by_parts(node: Node) -> bool:
     return names == ["X", "Y"] and len(named_sites(node)) == 1
 
 
-class _Operators(Register):
+class OperatorAlgebra(Register):
     def __init__(self, parameters: Parameters, dims: tuple[int, ...], capital_i: complex) -> None:
         super().__init__(parameters, dims)
         self.capital_i = capital_i
@@ -235,7 +256,7 @@ class _Operators(Register):
         if on_site and "_" not in name and not name.startswith(("I", "J")):
             _, site = on_site.groups()
             return int(site) < len(self.dims)
-        return bool(PAULI_STRING.fullmatch(name)) and len(name) == len(self.dims)
+        return bool(PAULI_STRING.fullmatch(name)) and len(name) == len(self.dims) > 1
 
     def _on_site(self, node: Node) -> Matrix:
         *levels, site = (int(part.text) for part in node.parts)
@@ -267,7 +288,7 @@ class _Operators(Register):
 
     def advice(self, node: Node) -> str:
         if node.text == "t":
-            return CONSTANT_ONLY
+            return "Only hamiltonians may depend on the time, and t is not a parameter."
         run_together = re.fullmatch("(X|Y|Z|adag|a|n|J[xyz])([i-m])", node.text)
         if run_together:
             name, index = run_together.groups()
@@ -290,28 +311,40 @@ class _Operators(Register):
         for start, stop in pairwise([0, *crosses, len(node.parts)]):
             symbols = ("*", *node.symbols[start + 1 : stop])
             side = Node("product", node.text, node.parts[start:stop], symbols)
-            value = self.evaluate(side)
-            if is_number(value):
-                value = value * operators.identity(2 ** spanned_sites(side, self.parameters))
-            sides.append(value)
-        if math.prod(side.shape[0] for side in sides) > self.size:
+            sides.append(self.side(self.evaluate(side), side))
+        return reduce(lambda left, right: self.tensor(left, right, node), sides)
+
+    def side(self, value: Any, node: Node) -> Any:
+        """One factor of a tensor product, as a matrix."""
+        if is_number(value):
+            return value * operators.identity(2 ** spanned_sites(node, self.parameters))
+        return value
+
+    def tensor(self, left: Any, right: Any, node: Node) -> Any:
+        if left.shape[0] * right.shape[0] > self.size:
             raise self.misfit(node)
-        self.check_entries(math.prod(side.size for side in sides), node)
-        return reduce(operators.kron, sides)
+        self.check_entries(left.size * right.size, node)
+        return operators.kron(left, right)
+
+    def power(self, base: Any, exponent: Any, node: Node) -> Any:
+        """Of an operator."""
+        if not is_number(exponent) or exponent not in range(caps.OPERATOR_POWER + 1):
+            raise InputError(
+                f"has {quoted(node.text)}; an operator's power must be a whole number "
+                f"from 0 to {caps.OPERATOR_POWER}."
+            )
+        if exponent == 0:
+            return self.combine("+", self.combine("*", 0.0, base, node), 1.0, node)
+        power = base
+        for _ in range(int(exponent) - 1):
+            power = self.combine("*", power, base, node)
+        return power
 
     def combine(self, symbol: str, left: Any, right: Any, node: Node) -> Any:
         if symbol == "**" and is_number(left) and left == math.e and not is_number(right):
             return self.call(np.exp, node._replace(kind="call"), right)
         if symbol == "**" and not is_number(left):
-            if not is_number(right) or right not in range(caps.OPERATOR_POWER + 1):
-                raise InputError(
-                    f"has {quoted(node.text)}; an operator's power must be a whole number "
-                    f"from 0 to {caps.OPERATOR_POWER}."
-                )
-            power = operators.identity(left.shape[0])
-            for _ in range(int(right)):
-                power = self.combine("*", power, left, node)
-            return power
+            return self.power(left, right, node)
         if symbol in ("+", "-") and is_number(left) and not is_number(right):
             left = left * operators.identity(right.shape[0])
         if symbol in ("+", "-") and is_number(right) and not is_number(left):
@@ -329,7 +362,7 @@ class _Operators(Register):
         try:
             return function_of(function, *operands)
         except InputError as error:
-            raise InputError(f"has {quoted(node.text)}, but {error.message}.") from None
+            raise InputError(f"has {quoted(node.text)}, whose operator {error.message}.") from None
 
     def check_entries(self, entries: int, node: Node) -> None:
         if entries > caps.OPERATOR_ENTRIES and self.size > operators.DENSE_UP_TO:

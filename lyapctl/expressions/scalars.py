@@ -9,7 +9,7 @@ import numpy as np
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted, suggestion
 from lyapctl.expressions import hints
-from lyapctl.expressions.nodes import CONSTANTS, FUNCTIONS, Node
+from lyapctl.expressions.nodes import CONSTANTS, FUNCTIONS, Node, Parameter, Unit, Variable
 from lyapctl.expressions.nodes import Parameters as Parameters
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "/": np.divide, "**": np.power}
@@ -61,7 +61,7 @@ class Scalars:
             total = -total
         for (before, symbol), part in zip(pairwise(node.symbols), node.parts[1:], strict=True):
             value = self.adjoint(total, node) if part.kind == "hc" else self.evaluate(part)
-            if before in ("/", "%") and not symbol and is_number(value):  # as in 1/2pi
+            if before in ("/", "%") and not symbol and self.is_scalar(value):  # as in 1/2pi
                 raise InputError(
                     f"is ambiguous in {quoted(node.text)}: use brackets, or a * before {part.text}."
                 )
@@ -71,6 +71,9 @@ class Scalars:
                 total = self.combine(symbol, total, value, node)
         return total
 
+    def is_scalar(self, value: Any) -> bool:
+        return is_number(value)
+
     def remainder(self, dividend: Any, divisor: Any, node: Node) -> Any:
         if not (is_whole(dividend) and is_whole(divisor)):
             raise InputError(
@@ -79,7 +82,7 @@ class Scalars:
             )
         return self.call(np.mod, node, float(round(dividend.real)), float(round(divisor.real)))
 
-    def item(self, node: Node) -> complex:
+    def item(self, node: Node) -> Any:
         values = self.parameters[node.name]
         assert isinstance(values, tuple)  # the parser makes items of lists alone
         position = int(node.site.text)
@@ -88,7 +91,15 @@ class Scalars:
                 f"has {quoted(node.text)}, which is item {position}; but {node.name} has only "
                 f"items 0 to {len(values) - 1}."
             )
-        return values[position]
+        return self.value_of(values[position], node)
+
+    def value_of(self, meaning: Parameter, node: Node) -> Any:
+        if isinstance(meaning, Variable):
+            return self.variable(meaning, node)
+        return meaning.size if isinstance(meaning, Unit) else meaning
+
+    def variable(self, variable: Variable, node: Node) -> Any:
+        raise InputError(f"uses {node.text}, which varies, where only a constant will do.")
 
     def lookup(self, node: Node) -> Any:
         if isinstance(self.parameters.get(node.text), tuple):
@@ -96,7 +107,7 @@ class Scalars:
                 f"uses the list {node.text} as one number. Name an item, as in {node.text}[0]."
             )
         if node.text in self.parameters:
-            return self.parameters[node.text]
+            return self.value_of(self.parameters[node.text], node)
         if node.text in CONSTANTS:
             return CONSTANTS[node.text]
         if node.text in FUNCTIONS:
@@ -105,9 +116,9 @@ class Scalars:
             raise InputError(f"uses mod, which is not known here; {hints.REMAINDER}.")
         if _UNIT.fullmatch(node.text):
             raise InputError(
-                f"has the unit {node.text}, but numbers carry none. Pick one unit of time, and "
-                "give rates in radians per that unit: with time in µs, 5 MHz is 2*pi*5 and 20 ns "
-                "is 0.02."
+                f"has the unit {node.text}, but numbers carry none without time_unit; and with it, "
+                "only s, ms, us, ns, Hz, kHz, MHz, GHz and rad. After time_unit: us, a rate is "
+                "2*pi*5 MHz or 31.4 rad/us, and a time is 20 ns."
             )
         raise InputError(f"uses {quoted(node.text)}, which is not known here. {self.advice(node)}")
 

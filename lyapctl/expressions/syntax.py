@@ -18,8 +18,11 @@ from lyapctl.expressions.nodes import (
     FUNCTIONS,
     PAULI_STRING,
     SITE_OPERATORS,
+    TIME,
     Node,
     Parameters,
+    Unit,
+    Variable,
     mentions,
     whole_number,
 )
@@ -50,19 +53,28 @@ class _Defined(NamedTuple):
     parameters: frozenset[str]
     lists: frozenset[str]
     whole_numbers: frozenset[str]
+    units: frozenset[str]
+    has_time: bool
 
 
 def parse(text: str, parameters: Parameters) -> Parsed:
     names = parameters_in(text, parameters)
     lists = set()
     whole_numbers = set()
+    units = set()
     for name in names:
         value = parameters[name]
         if isinstance(value, tuple):
             lists.add(name)
-        elif value == round(value.real):
+        elif isinstance(value, Unit):
+            units.add(name)
+        elif not isinstance(value, Variable) and value == round(value.real):
             whole_numbers.add(name)
-    return _parsed(text, _Defined(names, frozenset(lists), frozenset(whole_numbers)))
+    has_time = "t" in names and parameters["t"] == TIME
+    defined = _Defined(
+        names, frozenset(lists), frozenset(whole_numbers), frozenset(units), has_time
+    )
+    return _parsed(text, defined)
 
 
 @lru_cache(maxsize=1024)
@@ -155,7 +167,7 @@ class _Parser:
                 raise self.unexpected("write an exponent without spaces, as in 6e-1")
             if not symbol and "\n" in self.gap:
                 lines.append([])
-            right = self.factor()
+            right = self.divisor() if symbol == "/" else self.factor()
             symbols.append(symbol)
             parts.append(right)
             lines[-1].append(right)
@@ -165,6 +177,14 @@ class _Parser:
         for before, after in pairwise(lines):
             self.remark(ambiguity.check_line_break(before, after))
         return self.node("product", start, parts, symbols) if len(parts) > 1 else parts[0]
+
+    def divisor(self) -> Node:
+        """A number keeps its unit: t/20 ns is t/(20 ns)."""
+        start = self.next.start
+        factor = self.factor()
+        if factor.kind != "number" or self.next.text not in self.defined.units - self.indices:
+            return factor
+        return self.node("product", start, [factor, self.factor()], ["*", ""])
 
     def is_percentage(self, left: Node) -> bool:
         """5% J is no remainder. Only a site or a position is worked out from bare digits."""
@@ -277,6 +297,9 @@ class _Parser:
                 return self.node("adjoint", token.start, [self.bracketed()], [])
             if name == "sum" and is_free:
                 return self.summed(token.start)
+            is_of_time = [each.text for each in self.inside(self.position)] == ["t"]
+            if is_of_time and not is_free and self.defined.has_time and "t" not in self.indices:
+                raise ambiguity.function_of_time(name)
         is_raising = name == "a" and self.next.text == "†" and self.ahead(1).text in _CLOSERS
         if is_raising and not self.is_defined("a"):
             self.advance()

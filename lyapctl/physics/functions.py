@@ -5,11 +5,12 @@ that A connects is diagonalised alone.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from lyapctl import caps
-from lyapctl.arrays import Complexes, Integers
+from lyapctl.arrays import Complexes, Reals
 from lyapctl.errors import InputError
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix, adjoint
@@ -26,32 +27,28 @@ def function_of(function: Function, matrix: Matrix) -> Matrix:
     if (rows == columns).all():
         states = np.arange(size)
         return operators.from_entries(size, states, states, _at(function, matrix.diagonal()))
-    blocks = connected_blocks(matrix)
+    return blockwise(partial(_of_block, function), matrix)
+
+
+def blockwise(function: Function, matrix: Matrix) -> Matrix:
+    """A function of dense matrices, on each set of basis states that the operator connects."""
+    from scipy.sparse.csgraph import connected_components
+
+    _, labels = connected_components(matrix != 0, directed=False)
+    blocks = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     too_wide = max(map(len, blocks)) > operators.DIAGONALISED_UP_TO
     if too_wide or sum(len(block) ** 2 for block in blocks) > caps.OPERATOR_ENTRIES:
         raise InputError(
-            f"its operator connects too many states; the limits are "
+            "connects too many states to be diagonalised; the limits are "
             f"{operators.DIAGONALISED_UP_TO:,} together and {caps.OPERATOR_ENTRIES:,} entries"
         )
-    values = [_of_block(function, dense_block(matrix, block)).ravel() for block in blocks]
+    values = [function(matrix[block][:, block] @ np.eye(len(block))).ravel() for block in blocks]
     return operators.from_entries(
-        size,
+        matrix.shape[0],
         np.concatenate([np.repeat(block, len(block)) for block in blocks]),
         np.concatenate([np.tile(block, len(block)) for block in blocks]),
         np.concatenate(values),
     )
-
-
-def connected_blocks(matrix: Matrix) -> list[Integers]:
-    """The sets of basis states between which the operator has no entry."""
-    from scipy.sparse.csgraph import connected_components
-
-    _, labels = connected_components(matrix != 0, directed=False)
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-
-
-def dense_block(matrix: Matrix, block: Integers) -> Complexes:
-    return np.asarray(matrix[block][:, block] @ np.eye(len(block)))
 
 
 def _of_block(function: Function, block: Complexes) -> Complexes:
@@ -63,15 +60,17 @@ def _of_block(function: Function, block: Complexes) -> Complexes:
             sign = np.copysign(1, parts[abs(parts).argmax()])
             eigenvalues, vectors = np.linalg.eigh(sign * hermitian + 0.0)
             values = _at(function, sign * phase * eigenvalues)
-            return _with_spectrum(values.real, vectors) + 1j * _with_spectrum(values.imag, vectors)
+            real = _with_spectrum(values.real, vectors)
+            imaginary = _with_spectrum(values.imag, vectors)
+            return np.asarray(real + 1j * imaginary)
     if function is not np.exp:
-        raise InputError("only exp takes an operator that is neither Hermitian nor i times one")
+        raise InputError("is neither Hermitian nor i times that, which only exp allows")
     from scipy.linalg import expm
 
     return np.asarray(expm(block))
 
 
-def _with_spectrum(eigenvalues: Complexes, vectors: Complexes) -> Complexes:
+def _with_spectrum(eigenvalues: Reals, vectors: Complexes) -> Matrix:
     matrix = (vectors * eigenvalues) @ adjoint(vectors)
     matrix = (matrix + adjoint(matrix)) / 2
     return np.where(abs(matrix) < _ROUNDING * abs(matrix).max(), 0, matrix)
@@ -83,5 +82,5 @@ def _at(function: Function, eigenvalues: Complexes) -> Complexes:
     with np.errstate(all="ignore"):
         values = function(np.where(is_zero, 0, eigenvalues) + 0j)
     if not (abs(values) <= caps.MAGNITUDE).all():
-        raise InputError(f"it is undefined, or above {caps.MAGNITUDE:g}, at an eigenvalue")
+        raise InputError(f"makes it undefined, or above {caps.MAGNITUDE:g}, at an eigenvalue")
     return np.asarray(values, complex)

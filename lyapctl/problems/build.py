@@ -8,12 +8,12 @@ from lyapctl.dynamics.problem import Drive, Limits, Playback, Problem, Solver
 from lyapctl.errors import InputError, under
 from lyapctl.problems.experiment import Experiment
 from lyapctl.problems.feedback import feedback_of
+from lyapctl.problems.hamiltonians import hamiltonian_of
 from lyapctl.problems.limits import limits_of
 from lyapctl.problems.models import ensemble_of, model_of
 from lyapctl.problems.refinement import refinement_of
 from lyapctl.problems.sites import Dims, site_dimensions, spin_sites
 from lyapctl.problems.slots import edges_of
-from lyapctl.problems.system import build_operator
 from lyapctl.problems.tuning import Scales
 from lyapctl.storage.pulses import Pulse, PulseFile
 
@@ -76,22 +76,21 @@ def _check_truncated(settings: Settings, dims: Dims) -> None:
     sites = settings.truncated or ()
     if len(set(sites)) < len(sites) or max(sites, default=0) >= len(dims):
         raise InputError(f"must list different sites, from 0 to {len(dims) - 1}.", ("truncated",))
-    written = [each for _, each in settings.hamiltonians.operators if isinstance(each, str)]
+    are_expressions = all(isinstance(each, str) for _, each in settings.hamiltonians.operators)
     for site in sites:
         if site in spin_sites(settings):
             raise InputError(
                 f"lists site {site}, which is a spin: with more levels it would be another spin.",
                 ("truncated",),
             )
-        if dims[site] > 2:
+        if dims[site] > 2 or not are_expressions:
             continue
         longer = (*dims[:site], 3, *dims[site + 1 :])
         try:
-            for text in written:
-                build_operator(text, longer, settings.parameters)
+            hamiltonian_of(settings, longer)
         except InputError as error:
             raise InputError(
-                f"lists site {site}, but with more levels there, an operator {error}",
+                f"lists site {site}, but with more levels there, an operator {error.message}",
                 ("truncated",),
             ) from None
 

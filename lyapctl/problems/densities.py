@@ -12,7 +12,7 @@ import numpy as np
 
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.errors import InputError
-from lyapctl.problems.system import hermitian_part
+from lyapctl.problems.matrices import hermitian_part
 
 _INTEGRATED = 1e-4  # how far below zero a solver at its default tolerances may leave an eigenvalue
 _SINGLE = 1e-7  # the last digit of single precision

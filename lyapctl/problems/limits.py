@@ -69,7 +69,7 @@ def position_of(control: str, names: tuple[str, ...]) -> int:
 
 def by_name(settings: Settings, given: Mapping[str, Value]) -> dict[int, Value]:
     """By the controls' positions. The name of a loop of controls stands for each of them."""
-    controls = settings.hamiltonians.controls.each
+    controls = settings.hamiltonians.each_control
     names = settings.hamiltonians.control_names
     of_loops: dict[int, Value] = {}
     of_controls: dict[int, Value] = {}

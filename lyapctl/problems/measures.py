@@ -24,7 +24,7 @@ from lyapctl.measures.spin_squeezing import SpinSqueezing
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix
 from lyapctl.physics.parts import Part, describe
-from lyapctl.problems.system import build_operator
+from lyapctl.problems.matrices import build_operator
 from lyapctl.problems.targets import target_of
 
 # These are made of expectation values, so they read a factor of any width, and need no cut.

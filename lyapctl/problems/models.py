@@ -176,7 +176,7 @@ def _space(settings: Settings, dims: Dims, reference: int, preparation: Preparat
 
 def _measure(settings: Settings, space: Space) -> Measure:
     with under("measure"):
-        named = used(settings.parameters, vars(settings.measure).values())
+        named = used(settings.names, vars(settings.measure).values())
         return measure_of(settings.measure, space, named)
 
 

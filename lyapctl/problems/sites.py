@@ -25,7 +25,7 @@ def site_dimensions(settings: Settings) -> Dims:
     if dims is None:
         keyed = settings.hamiltonians.operators
         state = _state_or_size(settings)
-        named = used(settings.parameters, (state, *(given for _, given in keyed)))
+        named = used(settings.hamiltonian_names, (state, *(given for _, given in keyed)))
         dims = (2,) * _count_qubits(keyed, state, named)
     place = ("dims",) if settings.dims is not None else ("hamiltonians",)
     if not dims or (len(dims) == 1 and settings.measure.kind not in _NEED_NO_CUT):
@@ -47,7 +47,7 @@ def spin_sites(settings: Settings) -> set[int]:
     """Those that a spin operator or a spin start names. More levels would make another spin."""
     given = [each for _, each in settings.hamiltonians.operators]
     given += [channel.operator or "0" for channel in settings.noise or ()]
-    trees = [tree_of(each, settings.parameters) for each in given if isinstance(each, str)]
+    trees = [tree_of(each, settings.hamiltonian_names) for each in given if isinstance(each, str)]
     sites = {int(node.site.text) for tree in trees for node in spins_in(tree)}
     start = settings.initial_state
     if isinstance(start, GivenState) and start.product:
@@ -90,7 +90,7 @@ def guesses(settings: Settings, dims: Dims) -> list[str]:
     """What had to be assumed about the sites, where the config could well mean something else."""
     if settings.dims is not None:
         return []
-    parameters = settings.parameters
+    parameters = settings.hamiltonian_names
     given = [each for _, each in settings.hamiltonians.operators]
     trees = [tree_of(each, parameters) for each in given if isinstance(each, str)]
     if any(spanned_sites(tree, parameters) > 1 for tree in trees):

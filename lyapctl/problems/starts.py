@@ -39,7 +39,7 @@ def preparation_of(settings: Settings, dims: Dims, system: System, notes: list[s
     with under("initial_state"):
         if isinstance(given, GivenState) and given.product is not None:
             with under("product"):
-                return _product(given.product, dims, settings.parameters, notes)
+                return _product(given.product, dims, settings.names, notes)
         if isinstance(given, GivenState):
             return _from_numbers(given, dims, notes)
         if given == "ground":
@@ -53,7 +53,7 @@ def preparation_of(settings: Settings, dims: Dims, system: System, notes: list[s
         if given == "random_bell_weights":
             _need_two_qubits(given, dims)
             return states.random_bell_weights()
-        return _written_ket(as_expression(given), dims, used(settings.parameters, [given]))
+        return _written_ket(as_expression(given), dims, used(settings.names, [given]))
 
 
 @lru_cache(maxsize=64)

@@ -1,11 +1,12 @@
 """The physical system that a config describes: its Hamiltonians and noise.
 
-The state follows the Lindblad equation, with ħ = 1 and H = drift + Σ u_k(t) control_k:
+The state follows the Lindblad equation, with ħ = 1 and the H of `hamiltonians.py`:
 
     dρ/dt = −i[H, ρ] + Σ (L ρ L† − ½{L†L, ρ}).
 
 A channel with a rate γ has L = √γ · operator. Times T1 and T2 give L = √(1/T1) a and
-L = √(2/T2 − 1/T1) n, so that the coherence of levels 0 and 1 decays as exp(−t/T2).
+L = √(2/T2 − 1/T1) n, so that the coherence of levels 0 and 1 decays as exp(−t/T2). Noise is
+written among product states, as H is, and a dressed basis changes both alike.
 """
 
 import math
@@ -16,24 +17,19 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl import caps
-from lyapctl.config.hamiltonians import Operators
-from lyapctl.config.matrices import GivenMatrix
 from lyapctl.config.model import Noise, Settings
 from lyapctl.config.parameters import Used, used
 from lyapctl.config.remarks import other_operators
 from lyapctl.dynamics.problem import System
 from lyapctl.errors import InputError, dotted, under
 from lyapctl.expressions.expansion import instances
-from lyapctl.expressions.operators import Evaluated, operator
 from lyapctl.expressions.scalars import Parameters
-from lyapctl.physics import operators
+from lyapctl.physics.dressing import Dressing
 from lyapctl.physics.operators import Matrix, OperatorStack, dissipator, site_operator
-from lyapctl.physics.parts import describe
+from lyapctl.problems.bases import dressing_of
+from lyapctl.problems.hamiltonians import hamiltonian_of
+from lyapctl.problems.matrices import build_operator, constant_operator
 from lyapctl.problems.sites import Dims
-
-# How far a matrix is from Hermitian, relative to its largest entry.
-_ROUNDING = 1e-13  # too little to mention
-_SINGLE_PRECISION = 2e-6  # what a few products in float32 leave; more is a mistake
 
 
 class _Built(NamedTuple):
@@ -42,29 +38,44 @@ class _Built(NamedTuple):
 
 
 def system_of(settings: Settings, dims: Dims, notes: list[str]) -> System:
-    keyed = settings.hamiltonians.operators
-    hamiltonians = _stack(keyed, dims, used(settings.parameters, (each for _, each in keyed)))
-    notes += hamiltonians.notes
+    hamiltonian = hamiltonian_of(settings, dims)
+    notes += hamiltonian.notes
+    if hamiltonian.modulation and not (settings.refine or settings.pulse):
+        raise InputError(
+            "depends on the time, or is not linear in its fields, so feedback cannot steer it. "
+            "Add refine: true, or give a pulse.",
+            hamiltonian.varying_key,
+        )
+    dressing = dressing_of(settings, dims, notes)
+    if dressing is not None:
+        hamiltonian = hamiltonian.dressed
     notes += _remarks_on_other_operators(settings, dims)
     if not settings.noise:
-        return System(hamiltonians.operators, None)
+        return System(hamiltonian.drift_and_controls, None, hamiltonian.modulation)
     size = math.prod(dims)
     if size > caps.NOISY_DIMENSION:
         raise InputError(f"is on {size:,} states; the limit is {caps.NOISY_DIMENSION}.", ("noise",))
-    named = used(settings.parameters, (channel.operator for channel in settings.noise))
-    noise = _dissipator(settings.noise, dims, named)
+    named = used(settings.names, (channel.operator for channel in settings.noise))
+    noise = _dissipator(settings.noise, dims, named, dressing)
     notes += noise.notes
-    return System(hamiltonians.operators, noise.operators)
+    return System(hamiltonian.drift_and_controls, noise.operators, hamiltonian.modulation)
+
+
+def jumps_of(settings: Settings, dims: Dims) -> list[Matrix]:
+    """The operators L, in the basis of the states."""
+    jumps = jump_operators(settings.noise or (), dims, settings.names, [])
+    dressing = dressing_of(settings, dims, [])
+    return jumps if dressing is None else list(map(dressing.of_operator, jumps))
 
 
 def _remarks_on_other_operators(settings: Settings, dims: Dims) -> list[str]:
     """On the operators that are built elsewhere: a generator, and those on an axis."""
     remarks = []
     for other in other_operators(settings):
-        named = used(settings.parameters, [other.text])
+        named = used(settings.names, [other.text])
         with suppress(InputError):  # it is refused where it is built
-            for text in _written_out(other.text, settings.parameters):
-                found = _evaluated(text, dims, named, hermitian=other.hermitian)
+            for text in _written_out(other.text, settings.names):
+                found = constant_operator(text, dims, named, hermitian=other.hermitian)
                 remarks += [f"{dotted(other.key)}: {remark}" for remark in found.remarks]
     return list(dict.fromkeys(remarks))
 
@@ -75,36 +86,13 @@ def _written_out(text: str, parameters: Parameters) -> list[str]:
 
 
 @lru_cache(maxsize=8)
-def _stack(keyed: Operators, dims: Dims, parameters: Used) -> _Built:
-    matrices = []
-    notes = []
-    entries = 0
-    for key, given in keyed:
-        with under(*key):
-            matrix, remarks = _evaluated(
-                given, dims, used(dict(parameters), [given]), hermitian=True
-            )
-            matrices.append(matrix)
-            notes += [f"{dotted(key)}: {remark}" for remark in remarks]
-            entries += matrix.size
-            if entries > 2 * caps.OPERATOR_ENTRIES:
-                raise InputError(
-                    f"brings the total past the limit of {2 * caps.OPERATOR_ENTRIES:,} entries."
-                )
-    return _Built(OperatorStack.of(matrices), tuple(dict.fromkeys(notes)))
-
-
-@lru_cache(maxsize=64)
-def _evaluated(
-    given: str | GivenMatrix, dims: Dims, parameters: Used, hermitian: bool
-) -> Evaluated:
-    return build_operator(given, dims, dict(parameters), hermitian)
-
-
-@lru_cache(maxsize=8)
-def _dissipator(channels: tuple[Noise, ...], dims: Dims, parameters: Used) -> _Built:
+def _dissipator(
+    channels: tuple[Noise, ...], dims: Dims, parameters: Used, dressing: Dressing | None
+) -> _Built:
     notes: list[str] = []
     jumps = jump_operators(channels, dims, dict(parameters), notes)
+    if dressing is not None:
+        jumps = list(map(dressing.of_operator, jumps))
     if sum(np.count_nonzero(jump) ** 2 for jump in jumps) > caps.OPERATOR_ENTRIES:
         raise InputError(
             f"needs a dissipator past the limit of {caps.OPERATOR_ENTRIES:,} entries.", ("noise",)
@@ -133,36 +121,3 @@ def jump_operators(
         if dephasing:
             jumps.append(math.sqrt(dephasing) * site_operator("n", channel.site, dims))
     return jumps
-
-
-def build_operator(
-    given: str | GivenMatrix, dims: Dims, parameters: Parameters, hermitian: bool = True
-) -> Evaluated:
-    if isinstance(given, str):
-        return operator(given, dims, parameters, hermitian)
-    if given.size != np.prod(dims):
-        raise InputError(f"has {given.size} rows; {describe(dims)} need {np.prod(dims)}.")
-    matrix = given.matrix()
-    if not hermitian:
-        return Evaluated(matrix)
-    part = hermitian_part(matrix, _SINGLE_PRECISION * abs(matrix).max())
-    moved = abs(part - matrix).max()
-    if moved <= _ROUNDING * abs(matrix).max():
-        return Evaluated(part)
-    return Evaluated(
-        part, (f"It was made exactly Hermitian, which moved an entry by {moved:.1e}.",)
-    )
-
-
-def hermitian_part(matrix: Matrix, tolerance: float) -> Matrix:
-    """Refuses a matrix that is further from Hermitian than its precision explains."""
-    rows, columns, errors = operators.entries(matrix - operators.adjoint(matrix))
-    if abs(errors).max(initial=0) > tolerance:
-        worst = abs(errors).argmax()
-        row = rows[worst]
-        column = columns[worst]
-        raise InputError(
-            f"is not Hermitian: entry [{row}][{column}] is {matrix[row, column]:.15g}, "
-            f"and [{column}][{row}] is {matrix[column, row]:.15g}."
-        )
-    return (matrix + operators.adjoint(matrix)) / 2

@@ -3,9 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from lyapctl.config.loader import settings_of
+from lyapctl.config.loader import duration_in
 from lyapctl.errors import InputError, RunError, quoted, under
-from lyapctl.expressions.numbers import number
 from lyapctl.progress import Progress, no_progress
 from lyapctl.runs.replays import config_of, playing, stored_pulse, whole_run
 from lyapctl.runs.single import run_in_memory
@@ -34,9 +33,9 @@ def export_pulse(
 
 
 def _slot_length(run: StoredRun, slot: str) -> float:
-    """The value of `--slot`, which may use the config's parameters."""
+    """The value of `--slot`, which may use the config's parameters and units."""
     with under("--slot"):
-        given = number(slot, settings_of(config_of(run)).parameters)
+        given = duration_in(config_of(run), slot)
         if given.imag or given.real <= 0:
             raise InputError(f"must be a positive number, not {quoted(slot)}.")
     return given.real

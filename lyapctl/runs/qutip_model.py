@@ -26,7 +26,7 @@ from lyapctl.dynamics.modulation import Modulation
 from lyapctl.errors import InputError
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix
-from lyapctl.problems.system import jump_operators, system_of
+from lyapctl.problems.system import jumps_of, system_of
 from lyapctl.runs.replays import config_of
 from lyapctl.runs.single import run_in_memory
 from lyapctl.storage.pulses import Pulse
@@ -141,7 +141,7 @@ def qutip_model(run: StoredRun) -> QutipModel:
         )
     system = system_of(settings, run.dims, [])
     drift, *controls = system.operators.matrices()
-    jumps = jump_operators(settings.noise or (), run.dims, settings.parameters, [])
+    jumps = jumps_of(settings, run.dims)
 
     def model_of(
         times: Reals, fields: Sequence[Callable[[float], float]], peaks: Reals

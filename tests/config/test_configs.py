@@ -210,7 +210,7 @@ REFUSED = [
     (edited("concurrence", "{kind:renyi}"), r"4: .*colon and then a space"),
     (edited("concurrence", "{kind: renyi, alpha: 1 + 1e-9}"), r"4: measure.alpha must be"),
     (edited("t: ZZ", "t: a0*adag1 h.c."), r"2: .*term of its own"),
-    (edited("t: ZZ", "t: cos(t)*ZZ"), r"2: .*Hamiltonians are constant"),
+    (edited("t: ZZ", "t: cos(t)*ZZ"), r"2: .*depends on the time.*Add refine"),
     (edited("  controls", "controls"), r"3: controls .*belongs under hamiltonians"),
     (BELL_TEXT + "parameters: {a: b, b: a}", r"8: parameters.[ab] is defined in terms of itself"),
     (BELL_TEXT + "---\ngain: 1", r"9: .*one YAML document"),

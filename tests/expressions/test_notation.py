@@ -124,7 +124,7 @@ def test_a_parameter_keeps_the_name_that_it_has_taken():
         ("0.5 [0^ 1]", "fermion"),
         ("5 MHz*Z0", r"2\*pi\*5"),
         ("Z0/(20 ns)", "numbers carry none"),
-        ("cos(t)*Z0", "rotating frame"),
+        ("cos(t)*Z0", "Only hamiltonians may depend on the time"),
         ("sum(|1><1|_k*|1><1|_k+1 for k=0..1)", r"_\(k\+1\) for the site"),
         ("Z(k)", "uses 'k'"),
         ("Z(N/2)", "1.5. It must be a whole number"),
