@@ -1,6 +1,7 @@
 """What can be known about a config without running it, and how it was read."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from lyapctl.dynamics.problem import Feedback
 from lyapctl.errors import plural
 from lyapctl.physics.parts import describe
 from lyapctl.physics.seeds import folded
-from lyapctl.physics.terms import ket_terms, operator_terms
+from lyapctl.physics.terms import basis_labels, ket_terms, operator_terms
+from lyapctl.problems.coefficients import TapedCoefficients
 from lyapctl.problems.experiment import Experiment
-from lyapctl.problems.gates import part_acted_on, without_reference
+from lyapctl.problems.gates import part_acted_on
+from lyapctl.problems.hamiltonians import hamiltonian_of
 from lyapctl.problems.resolutions import ConfigModels
+from lyapctl.problems.sites import spin_sites
 from lyapctl.problems.system import jump_operators
 from lyapctl.report.summary import aligned, measure_in_words
 from lyapctl.runs import notes
@@ -47,6 +51,7 @@ def validate(config: Config) -> tuple[str, list[str]]:
     sites = (f"{site}: {levels} levels" for site, levels in enumerate(experiment.space.dims))
     lines = [
         ("sites", ", ".join(sites)),
+        *_units(settings),
         *_operators(settings, experiment),
         ("start", _start(settings, experiment)),
         ("measure", f"{measure_in_words(header(config, experiment))}; ceiling {ceiling:.9g}"),
@@ -62,21 +67,44 @@ def _what_evolves(experiment: Experiment) -> str:
 
 
 def _operators(settings: Settings, experiment: Experiment) -> list[tuple[str, str]]:
-    problem = experiment.template
+    """Among product states, as they were written."""
     dims = experiment.space.dims
-    hamiltonians = without_reference(problem.system.hamiltonians, experiment.space.reference)
-    drift, *controls = (operator_terms(each, dims) for each in hamiltonians.matrices())
-    lines = [("drift", drift)]
+    limits = experiment.template.limits
     names = settings.hamiltonians.control_names
-    ranges = zip(problem.limits.lower[0], problem.limits.upper[0], strict=True)
-    for name, terms, (lower, upper) in zip(names, controls, ranges, strict=True):
-        if np.isfinite(lower) or np.isfinite(upper):
-            terms += f"; from {lower:.6g} to {upper:.6g}"
-        lines.append((f"control {name}", terms))
-    for disc, radius in zip(problem.limits.discs, problem.limits.radii[0], strict=True):
+    in_terms = partial(operator_terms, dims=dims, spins=spin_sites(settings))
+    hamiltonian = hamiltonian_of(settings, dims)
+    ranges = [
+        f"from {lower:.6g} to {upper:.6g}" if np.isfinite(lower) or np.isfinite(upper) else None
+        for lower, upper in zip(limits.lower[0], limits.upper[0], strict=True)
+    ]
+    if hamiltonian.modulation is None:
+        drift, *controls = map(in_terms, hamiltonian.drift_and_controls.matrices())
+        lines = [("drift", drift)]
+        for name, terms, within in zip(names, controls, ranges, strict=True):
+            lines.append((f"control {name}", f"{terms}; {within}" if within else terms))
+    else:
+        coefficients = hamiltonian.modulation.coefficients
+        assert isinstance(coefficients, TapedCoefficients)
+        constant, *others = map(in_terms, hamiltonian.modulation.operators.matrices())
+        lines = [("constant part", constant)]
+        for text, terms in zip(coefficients.texts(), others, strict=True):
+            lines.append(("plus", f"[{text}] × [{terms}]"))
+        for name, within in zip(names, ranges, strict=True):
+            lines.append((f"field {name}", within or "with no limit"))
+    for disc, radius in zip(limits.discs, limits.radii[0], strict=True):
         lines.append(("modulus", f"of {', '.join(names[k] for k in disc)}, at most {radius:.6g}"))
     jumps = jump_operators(settings.noise or (), dims, settings.names, [])
-    return lines + [("jump operator", operator_terms(jump, dims)) for jump in jumps]
+    lines += [("jump operator", in_terms(jump)) for jump in jumps]
+    if settings.basis == "dressed":
+        weights = hamiltonian.dressing.weights
+        least = f"{basis_labels(dims)[weights.argmin()]}, is {weights.min():.1%} its product state"
+        lines.append(("basis", f"dressed; the most mixed eigenstate, for {least}"))
+    return lines
+
+
+def _units(settings: Settings) -> list[tuple[str, str]]:
+    unit = settings.time_unit
+    return [("units", f"times in {unit}, and rates in rad/{unit}")] if unit else []
 
 
 def _start(settings: Settings, experiment: Experiment) -> str:

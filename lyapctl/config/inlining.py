@@ -1,6 +1,7 @@
 """Brings what a config only refers to, such as files and QuTiP objects, into the config itself."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -94,11 +95,12 @@ def _from_text(text: str, folder: Path, key: Key) -> Any:
 
 def _pulse_in(path: Path, with_knots: bool) -> dict[str, Any]:
     if path.suffix.lower() not in (".h5", ".hdf5"):
-        return {"csv": read_pulse(path).as_csv()}
+        return {"csv": read_pulse(path).as_csv(with_unit=True)}
     result = load_result(path)
     if not isinstance(result, StoredRun) or result.pulse is None or result.status == "failed":
         raise InputError(f"{path}: this is not a run with slots. `lyapctl export` makes a pulse.")
-    inlined: dict[str, Any] = {"csv": result.pulse.as_csv()}
+    pulse = replace(result.pulse, time_unit=result.time_unit)
+    inlined: dict[str, Any] = {"csv": pulse.as_csv(with_unit=True)}
     knots = knots_of(result)
     if with_knots and knots is not None:
         counts = Counter(result.control_names[control] for control in knots.control)

@@ -51,6 +51,8 @@ class Config:
         # Units are checked against the factors of π beside them, so those stay as written too.
         kept = {*settings.names, "pi", "π"} if settings.time_unit else set(settings.parameters)
         resolved = trees.with_expressions(self._tree, resolved, kept)
+        if settings.time_unit:  # in the one spelling that a result's readers look for
+            resolved["time_unit"] = settings.time_unit
         sizes = (getattr(value, "size", 1) for value in trees.values_in(resolved))
         if sum(sizes) > caps.INLINED_NUMBERS:
             raise InputError(

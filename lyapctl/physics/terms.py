@@ -7,7 +7,7 @@ fitted by a power of a or a†, or by a polynomial in n; failing that, it is lis
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ import numpy as np
 from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.physics import operators
 from lyapctl.physics.operators import Matrix
+from lyapctl.physics.spins import spin_component
 
 _MOST_OPERATOR_TERMS = 24  # that are written out: a few lines of a terminal
 _MOST_KET_TERMS = 8  # about one line
@@ -42,10 +43,10 @@ def ket_terms(ket: Complexes, dims: tuple[int, ...]) -> str:
     return _written(terms, _MOST_KET_TERMS)
 
 
-def operator_terms(matrix: Matrix, dims: tuple[int, ...]) -> str:
-    """In Pauli matrices on qubits; and on other sites in a, adag and n, or else in transitions."""
+def operator_terms(matrix: Matrix, dims: tuple[int, ...], spins: Container[int] = ()) -> str:
+    """In Pauli matrices on qubits; on other sites in J, or a, adag and n, or else transitions."""
     rows, columns, values = operators.entries(matrix)
-    found = _terms(rows, columns, values, dims, 0, _ROUNDING * abs(values).max(initial=0))
+    found = _terms(rows, columns, values, dims, spins, 0, _ROUNDING * abs(values).max(initial=0))
     terms = list(islice(found, _MOST_FOUND))
     if len(terms) == _MOST_FOUND:
         return f"a matrix of {len(values):,} entries, with too many terms to list"
@@ -64,6 +65,7 @@ def _terms(
     columns: Integers,
     values: Complexes,
     dims: tuple[int, ...],
+    spins: Container[int],
     site: int,
     negligible: float,
 ) -> Iterator[Term]:
@@ -79,10 +81,19 @@ def _terms(
     table = np.zeros((len(local), len(places)), complex)
     table[local_of, place_of] = values
     blocks = dict(zip(local.tolist(), table, strict=True))
-    for name, weights in _on_one_site(blocks, levels, site, negligible):
+    on_site = _on_one_site(blocks, levels, site, negligible)
+    if site in spins and levels > 2:
+        on_site = _on_spin(blocks, levels, site, negligible)
+    for name, weights in on_site:
         kept = abs(weights) > negligible
         inner = _terms(
-            places[kept] // rest, places[kept] % rest, weights[kept], dims, site + 1, negligible
+            places[kept] // rest,
+            places[kept] % rest,
+            weights[kept],
+            dims,
+            spins,
+            site + 1,
+            negligible,
         )
         for term in inner:
             yield Term(term.coefficient, (name, *term.factors)) if name else term
@@ -115,6 +126,26 @@ def _on_one_site(
                 continue
         for (row, column), block in zip(pairs[filled], band[filled], strict=True):
             yield f"|{row}><{column}|_{site}", block
+
+
+def _on_spin(
+    blocks: dict[int, Complexes], levels: int, site: int, negligible: float
+) -> Iterator[tuple[str, Complexes]]:
+    """As `_on_one_site`, but in the spin's components and Jz², if those are enough."""
+    x, y, z = (spin_component(axis, levels) for axis in "xyz")
+    parts = [z._replace(values=np.ones(levels, complex)), x, y, z, z._replace(values=z.values**2)]
+    names = ["", f"Jx{site}", f"Jy{site}", f"Jz{site}", f"Jz{site}^2"]
+    places = np.unique(np.concatenate([[*blocks], *(p.rows * levels + p.columns for p in parts)]))
+    elements = np.zeros((len(places), len(parts)), complex)
+    for column, part in enumerate(parts):
+        elements[np.searchsorted(places, part.rows * levels + part.columns), column] = part.values
+    zero = np.zeros_like(next(iter(blocks.values())))
+    table = np.array([blocks.get(place, zero) for place in places.tolist()])
+    weights, *_ = np.linalg.lstsq(elements, table)
+    if abs(elements @ weights - table).max() <= _FIT_TOLERANCE * negligible:
+        yield from zip(names, weights, strict=True)
+    else:
+        yield from _on_one_site(blocks, levels, site, negligible)
 
 
 def _ladder_operators(offset: int, lower_levels: Integers, site: int) -> tuple[list[str], Reals]:

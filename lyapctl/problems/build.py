@@ -5,7 +5,7 @@ import numpy as np
 from lyapctl import caps
 from lyapctl.config.model import Settings
 from lyapctl.dynamics.problem import Drive, Limits, Playback, Problem, Solver
-from lyapctl.errors import InputError, under
+from lyapctl.errors import InputError, dotted, under
 from lyapctl.problems.experiment import Experiment
 from lyapctl.problems.feedback import feedback_of
 from lyapctl.problems.hamiltonians import hamiltonian_of
@@ -68,6 +68,13 @@ def build(settings: Settings) -> Experiment:
 
 def _given_pulse(given: PulseFile, settings: Settings, notes: list[str], *key: str) -> Pulse:
     """With a column for each control, in their order."""
+    if settings.time_unit and given.time_unit not in (None, settings.time_unit):
+        notes.append(
+            f"The times of {dotted(key)} are in {given.time_unit}, but time_unit is "
+            f"{settings.time_unit}. Its numbers were not converted, and are read in "
+            f"{settings.time_unit}. Convert its times and any rates, or set time_unit: "
+            f"{given.time_unit}."
+        )
     with under(*key):
         return given.for_controls(settings.hamiltonians.control_names, settings.horizon, notes)
 

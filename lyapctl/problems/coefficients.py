@@ -66,6 +66,16 @@ class TapedCoefficients:
         jacobian[~np.isfinite(jacobian)] = 0
         return Coefficients(found, jacobian)
 
+    def texts(self) -> list[str]:
+        """Each function in words."""
+        of_steps = self.tape.texts()
+        return [
+            f"{of_steps[function]} {'-' if offset > 0 else '+'} {abs(offset):.6g}"
+            if offset
+            else of_steps[function]
+            for function, offset in zip(self.functions, self.offsets, strict=True)
+        ]
+
 
 class Term(NamedTuple):
     function: int  # on the tape

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from lyapctl.arrays import Reals
 from lyapctl.errors import InputError
 from lyapctl.report.curves import colour_entries, dash_entries
-from lyapctl.report.labels import counted, measure_label, result_label
+from lyapctl.report.labels import counted, measure_label, result_label, time_unit
 from lyapctl.report.style import LEAST_GAP, Entry, Style, colour, dash, legend, panels
 from lyapctl.report.traces import Trace, control_names, traces_of
 from lyapctl.storage.knots import knots_of
@@ -54,7 +54,7 @@ def spectrum(results: Sequence[Result]) -> Figure:
             style = {"color": colour(labels.index(name)), "ls": dash(index), "lw": 1}
             axes.semilogy(frequencies, np.maximum(power, _LEAST_POWER), **style)
     axes.set(
-        xlabel="frequency (cycles per unit time)",
+        xlabel=f"frequency (cycles per {time_unit(results) or 'unit time'})",
         ylabel="power, relative to the peak",
         xlim=(0, None),
     )

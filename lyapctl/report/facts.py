@@ -9,7 +9,7 @@ import numpy as np
 from lyapctl.physics.parts import describe
 from lyapctl.physics.weyl import nearest_gate
 from lyapctl.report.gates import nearest_in_words
-from lyapctl.report.labels import counted, measure_label, measured_part
+from lyapctl.report.labels import counted, measure_label, measured_part, time_unit
 from lyapctl.report.points import is_gate, known, nearest_bell
 from lyapctl.storage.knots import Knots, knots_of
 from lyapctl.storage.pulses import Pulse
@@ -77,7 +77,10 @@ def figure_of(run: StoredRun, name: str) -> float | None:
 
 
 def _on_entanglement(run: StoredRun) -> Iterator[Fact]:
-    yield Fact("measured", f"{measured_part(run)} ({describe(run.dims)})")
+    text = f"{measured_part(run)} ({describe(run.dims)})"
+    if re.search("^basis: dressed$", run.config, re.MULTILINE):
+        text += ", in the dressed basis"
+    yield Fact("measured", text)
 
     objective = run.figures["final_objective"]
     if abs(objective - run.final_entanglement) > _SAME_IN_BOTH_FRAMES:
@@ -131,12 +134,17 @@ def _on_state(run: StoredRun) -> Iterator[Fact]:
 
     arrival = figure_of(run, "time_to_goal")
     if arrival is not None:
-        text = f"{arrival:.4g} of {run.time[-1]:.6g}"
+        text = f"{arrival:.4g} of {_duration(run)}"
         if run.status == "frame_only":
             text += ", in the rotating frame"
         elif _coasts(run, arrival):
             text += "; the state then coasts, and is maximal at the horizon"
         yield Fact("time to goal", text)
+
+
+def _duration(run: StoredRun) -> str:
+    unit = time_unit([run])
+    return f"{run.time[-1]:.6g} {unit}" if unit else f"{run.time[-1]:.6g}"
 
 
 def _coasts(run: StoredRun, arrival: float) -> bool:
@@ -157,7 +165,7 @@ def _on_fields(run: StoredRun) -> Iterator[Fact]:
 
     if run.pulse:
         slots = counted(len(run.pulse.amplitudes), "slot")
-        text = f"{run.time[-1]:.6g}, in {slots}"
+        text = f"{_duration(run)}, in {slots}"
         knots = knots_of(run)
         if knots:
             text += f", {_knots_in_words(knots, run.pulse)}"

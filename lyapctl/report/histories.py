@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from lyapctl.report.entanglement import entanglement, objective
 from lyapctl.report.fields import field_strength, fields
+from lyapctl.report.labels import time_label
 from lyapctl.report.populations import can_leak, leakage, populations
 from lyapctl.report.style import stacked_panels
 from lyapctl.report.traces import Trace, traces_of
@@ -37,7 +38,9 @@ def history(kind: str, results: Sequence[Result]) -> Figure:
     horizon = max(np.nan_to_num(trace.time).max() for trace in traces)
     if horizon == 0:  # every point failed before it began
         horizon = 1
-    stack[-1].set(xlabel="time", xlim=(-_MARGIN * horizon, (1 + _MARGIN) * horizon))
+    stack[-1].set(
+        xlabel=time_label("time", results), xlim=(-_MARGIN * horizon, (1 + _MARGIN) * horizon)
+    )
     return figure
 
 

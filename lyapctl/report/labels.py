@@ -6,6 +6,7 @@ from typing import Any
 from lyapctl.report.points import varies_measure
 from lyapctl.storage.hdf5 import Header
 from lyapctl.storage.results import Result
+from lyapctl.storage.sweeps import StoredSweep
 
 _MEASURE_NAMES = {
     "entropy": "entropy (bits)",
@@ -35,6 +36,21 @@ def measure_label(results: Sequence[Result]) -> str:
     if len(names) == 1 and not any(map(varies_measure, results)):
         return names.pop()
     return "entanglement"
+
+
+def time_unit(results: Sequence[Result]) -> str | None:
+    """As it is printed, if every result names one. Those that differ are all given."""
+    units = [result.time_unit for result in results]
+    is_swept = any(isinstance(each, StoredSweep) and "time_unit" in each.axes for each in results)
+    if None in units or is_swept:
+        return None
+    return " or ".join(dict.fromkeys(map(str, units))).replace("us", "µs")
+
+
+def time_label(name: str, results: Sequence[Result]) -> str:
+    """Such as "time (ns)"."""
+    unit = time_unit(results)
+    return f"{name} ({unit})" if unit else name
 
 
 def measured_part(header: Header) -> str:

@@ -9,7 +9,7 @@ from lyapctl.errors import InputError
 from lyapctl.report.formats import Column, Table
 from lyapctl.report.labels import measure_label, result_label
 from lyapctl.report.points import column, known, optional_column
-from lyapctl.report.rows import EFFORT, GAP, fill, labelled_rows, name_columns, titled
+from lyapctl.report.rows import GAP, effort_columns, fill, labelled_rows, name_columns, titled
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
 
@@ -25,7 +25,8 @@ _OPTIONAL = [
 def summary(results: Sequence[Result]) -> Table:
     """One row for each run, or for each point of a sweep."""
     labels, rows = labelled_rows(results)
-    columns = [Column("status"), _reached(results), Column("bound", style=".9f"), GAP, *EFFORT]
+    columns = [Column("status"), _reached(results), Column("bound", style=".9f"), GAP]
+    columns += effort_columns(results)
     seed = Column("seed", style="d")
     for each in [*columns, seed]:
         fill(rows, each.key, np.concatenate([column(result, each.key) for result in results]))

@@ -6,17 +6,20 @@ from typing import Any
 from lyapctl import caps
 from lyapctl.errors import InputError
 from lyapctl.report.formats import Column, Row, Table
-from lyapctl.report.labels import result_label
+from lyapctl.report.labels import result_label, time_label
 from lyapctl.report.points import axis_values, point_count
 from lyapctl.storage.results import Result
 
 GAP = Column("gap", style=".1e")
-EFFORT = [
-    Column("peak_amplitude", "peak amplitude", ".4g"),
-    Column("pulse_energy", "pulse energy", ".4g"),
-    Column("time_to_goal", "time to goal", ".4g"),
-]
 MOST_GRID_ROWS = 64  # about a page; a larger grid is pooled unless the user asks for its rows
+
+
+def effort_columns(results: Sequence[Result]) -> list[Column]:
+    return [
+        Column("peak_amplitude", "peak amplitude", ".4g"),
+        Column("pulse_energy", "pulse energy", ".4g"),
+        Column("time_to_goal", time_label("time to goal", results), ".4g"),
+    ]
 
 
 def titled(

@@ -9,7 +9,7 @@ import numpy as np
 from lyapctl.report.formats import Column, Row, Table
 from lyapctl.report.labels import measure_label, result_label, shown
 from lyapctl.report.points import axis_values, column, grid_shape, sweeps_only, varies_measure
-from lyapctl.report.rows import EFFORT, MOST_GRID_ROWS, axis_columns, name_columns, titled
+from lyapctl.report.rows import MOST_GRID_ROWS, axis_columns, effort_columns, name_columns, titled
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array
 from lyapctl.storage.sweeps import StoredSweep
@@ -30,6 +30,7 @@ def statistics(results: Sequence[Result]) -> Table:
     shares = [Column("converged", style=".1%")]
     if any("model_only" in sweep.statuses for sweep in sweeps):
         shares.append(Column("model_only", style=".1%"))
+    effort = effort_columns(sweeps)
     columns = [
         *name_columns(sweeps),
         *axis_columns(sweeps),
@@ -40,20 +41,22 @@ def statistics(results: Sequence[Result]) -> Table:
         Column("least", style=".9f"),
         Column("median_gap", "median gap", ".1e"),
         Column("worst_gap", "worst gap", ".1e"),
-        *EFFORT,
+        *effort,
     ]
-    keys = ["status", "final_entanglement", "gap", *(each.key for each in EFFORT)]
+    keys = ["status", "final_entanglement", "gap", *(each.key for each in effort)]
     rows = []
     for sweep in sweeps:
         grids = {key: column(sweep, key).reshape(grid_shape(sweep)) for key in keys}
         for group in _groups(sweep):
             points = {key: grid[group.where] for key, grid in grids.items()}
-            rows.append(group.labels | _pooled(points) | {"name": result_label(sweep, sweeps)})
+            rows.append(
+                group.labels | _pooled(points, effort) | {"name": result_label(sweep, sweeps)}
+            )
     note = "The last three columns are medians; the time is over the points that reached the goal."
     return titled("Statistics", sweeps, columns, rows, [note])
 
 
-def _pooled(points: dict[str, Array]) -> Row:
+def _pooled(points: dict[str, Array], effort: list[Column]) -> Row:
     status = points["status"]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all NaN is fine
         return {
@@ -65,7 +68,7 @@ def _pooled(points: dict[str, Array]) -> Row:
             "least": np.nanmin(points["final_entanglement"]),
             "median_gap": np.nanmedian(points["gap"]),
             "worst_gap": np.nanmax(points["gap"]),
-            **{each.key: np.nanmedian(points[each.key]) for each in EFFORT},
+            **{each.key: np.nanmedian(points[each.key]) for each in effort},
         }
 
 

@@ -57,6 +57,12 @@ class Header:
     seed: int
     reading: MeasuredPart = field(default=MeasuredPart(), kw_only=True)
 
+    @property
+    def time_unit(self) -> str | None:
+        """s, ms, us or ns, if the config names one."""
+        named = re.search(r"^time_unit: (\w+)$", self.config, re.M)
+        return named[1] if named else None
+
 
 def read_header(file: h5py.File) -> dict[str, Any]:
     """The fields of a `Header`."""

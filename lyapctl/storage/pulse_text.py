@@ -29,6 +29,7 @@ from lyapctl.storage.pulses import (
     key_without_unit,
     listed,
     pulse_of_slots,
+    time_unit_in,
 )
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
@@ -147,9 +148,10 @@ class _Reader:
         self._note_other_lines(rows, delimiter, header.number, header_is_sure=True)
         self._note_other_columns(rows, headings[:width], [*times, *fields])
         names = tuple(headings[column] for column in fields)
+        unit = time_unit_in(headings[column] for column in times)
         if len(times) == 2:
-            return pulse_of_slots(table, names, self._name, places)
-        return PulseTable(table, (headings[times[0]], *names))
+            return replace(pulse_of_slots(table, names, self._name, places), time_unit=unit)
+        return PulseTable(table, (headings[times[0]], *names), time_unit=unit)
 
     # Any other file
 

@@ -28,9 +28,16 @@ class PulseFile(ABC):
     """
 
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    time_unit: str | None = field(default=None, kw_only=True)  # if its source names one
 
-    def as_csv(self) -> str:
-        return "".join(f"{NOTE_MARK}{note}\n" for note in self.notes) + csv_text(self._rows())
+    def as_csv(self, with_unit: bool = False) -> str:
+        rows = self._rows()
+        if with_unit and self.time_unit:
+            rows[0] = [
+                f"{heading} ({self.time_unit})" if heading in ("t_start", "t_end") else heading
+                for heading in rows[0]
+            ]
+        return "".join(f"{NOTE_MARK}{note}\n" for note in self.notes) + csv_text(rows)
 
     def for_controls(
         self, names: Sequence[str], horizon: float | None, notes: list[str]
@@ -89,6 +96,16 @@ def column_key(name: str) -> str:
         .replace("−", "-")
         .replace("t-", "t")
     )
+
+
+def time_unit_in(headings: Iterable[str]) -> str | None:
+    """That of the first heading of times which ends in one."""
+    for heading in headings:
+        for unit in UNIT.findall(heading[: 2 * caps.NAME_LENGTH]):
+            named = re.fullmatch("([fpnum]?)s(?:ec)?", re.sub("[µμ]", "u", unit.strip()))
+            if named:
+                return f"{named[1]}s"
+    return None
 
 
 def key_without_unit(heading: str) -> str:

@@ -6,6 +6,9 @@ import pytest
 import lyapctl
 from lyapctl.config.loader import remarks_on, settings_of
 from lyapctl.problems.build import build
+from lyapctl.report.facts import run_facts
+from lyapctl.report.figures import drawn
+from lyapctl.runs.export import export_pulse
 
 BASE = {
     "time_unit": "us",
@@ -136,3 +139,41 @@ def test_the_choice_of_unit_does_not_change_the_result():
     assert in_ns.final_entanglement == pytest.approx(in_us.final_entanglement, abs=1e-9)
     assert np.allclose(in_ns.time, 1000 * in_us.time, rtol=1e-12)
     assert np.allclose(in_ns.controls, in_us.controls, rtol=0, atol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def played(tmp_path_factory):
+    pulse = {"csv": "t_start,t_end,x\n0,0.5,1\n"}
+    path = tmp_path_factory.mktemp("units") / "played.h5"
+    return lyapctl.run(lyapctl.load_config(BASE, {"pulse": pulse, "time_unit": "µs"}), output=path)
+
+
+def test_reports_name_the_unit(played):
+    assert drawn([played], "fields").axes[-1].get_xlabel() == "time (µs)"
+    assert "cycles per µs" in drawn([played], "spectrum").axes[0].get_xlabel()
+    assert ("duration", "0.5 µs, in 1 slot") in run_facts(played)
+
+
+def test_export_takes_a_slot_with_a_unit(played, tmp_path):
+    assert len(export_pulse(played, tmp_path / "a.csv", "100 ns").pulse.amplitudes) == 5
+    with pytest.raises(lyapctl.InputError, match=WRONG):
+        export_pulse(played, tmp_path / "b.csv", "0.1 MHz")
+
+
+@pytest.mark.parametrize(
+    "text", ["t_start (ns),t_end (ns),x\n0,2,1\n", "t [ns],x\n0,1\n1,2\n2,3\n"]
+)
+def test_a_pulse_in_another_unit_is_warned_of(text, tmp_path):
+    def warnings_in(unit):
+        config = stored({"pulse": str(tmp_path / "pulse.csv"), "time_unit": unit})
+        return [note for note in build(settings_of(config)).notes if "not converted" in note]
+
+    (tmp_path / "pulse.csv").write_text(text)
+    (note,) = warnings_in("us")
+    assert "are in ns, but time_unit is us" in note
+    assert not warnings_in("ns")
+
+
+def test_a_result_in_another_unit_is_warned_of(played):
+    config = stored({"refine.start": str(played.output), "time_unit": "ns"})
+    assert any("refine.start are in us" in note for note in build(settings_of(config)).notes)

@@ -49,7 +49,7 @@ REFUSED = [
     (edited("drift: ZZ", "drift: [1 0; 0 -1]"), "MATLAB"),
     (edited("drift: ZZ", "drift: {matrix: [1 0; 0 -1]}"), "MATLAB"),
     (BELL_TEXT + "noise: [{site: 0, t1: inf}]", "leave the key out"),
-    (edited("horizon: 2", "horizon: 20 ns"), "20 ns is 0.02"),
+    (edited("horizon: 2", "horizon: 20 ns"), "without time_unit"),
     (edited("1.001*bell00 + bell01", "ground"), "degenerate"),
     (edited("1.001*bell00 + bell01", "{product: [0, 1, 0]}") + "dims: [2, 2]", "3 entries"),
     (edited("1.001*bell00 + bell01", "{spectrum: [0.66, 0.4, 0, -0.06]}"), "maximum likelihood"),
@@ -202,8 +202,8 @@ def test_qutip_objects_in_overrides_and_of_the_wrong_kind():
         lyapctl.load_config(config, {"initial_state": qutip.basis([3, 2], [1, 0])})
     z = qutip.sigmaz() & qutip.qeye(3)
     for given, message in (
-        (qutip.QobjEvo([z, lambda t: np.cos(t)]), "rotating frame"),
-        ([z, [z, np.cos]], "rotating frame"),
+        (qutip.QobjEvo([z, lambda t: np.cos(t)]), "only an expression may"),
+        ([z, [z, np.cos]], "only an expression may"),
         (qutip.operator_to_vector(z), "not a operator-ket"),
     ):
         with pytest.raises(InputError, match=message):

@@ -9,6 +9,7 @@ import lyapctl
 from lyapctl.config.loader import remarks_on, settings_of
 from lyapctl.expressions.nodes import FUNCTIONS
 from lyapctl.problems.build import build
+from lyapctl.validation import validate
 
 X = np.array([[0, 1], [1, 0]], complex)
 Y = np.array([[0, -1j], [1j, 0]])
@@ -170,3 +171,11 @@ def test_fields_may_be_called_i_and_q():
 def test_refusals(total, keys, message):
     with pytest.raises(lyapctl.InputError, match=message):
         config(total, **keys)
+
+
+def test_validate_shows_what_was_read():
+    keys = {"dims": [2, 5], "time_unit": "ns", "basis": "dressed"}
+    text, _ = validate(config("Z0 + 3*Jz1^2 + 2*x*cos(5*t)*Jx1 + exp(y)*Z0", **keys))
+    for line in ("2 Z0 + 3 Jz1^2", "[x*cos(5*t)] × [2 Jx1]", "[exp(y) - 1] × [Z0]", "rad/ns"):
+        assert line in text
+    assert "dressed" in text
