@@ -23,14 +23,15 @@ _MOST_TICKS = 16  # as many basis states as can be named along a matrix
 _WIDEST_DISC = 0.9  # of a cell
 _LEAST_DRAWN = 0.005  # a smaller entry's disc is no wider than its outline
 _EIGHTH = math.pi / 8
-# Seen along c, some gates hide others. Each has a and b in units of π/8, and its label's side.
+# Seen along c, some gates hide others. Each has a and b in units of π/8, and its label's alignment.
 _PLACES = {
-    "identity": (0, 0, "right"),
+    "identity": (0, 0, "center"),
     "cz, cnot": (2, 0, "left"),
-    "b": (2, 1, "left"),
-    "iswap\n(swap at c = π/4)": (2, 2, "left"),
+    "b gate": (2, 1, "left"),
+    "iswap, swap": (2, 2, "left"),
     "sqrt_iswap": (1, 1, "right"),
 }
+_OFFSETS = {"left": (8, 0), "right": (-6, 3), "center": (0, -9)}  # of a label, in points
 
 
 def gate(results: Sequence[Result]) -> Figure:
@@ -100,13 +101,12 @@ def _plot_chamber(axes: Axes, kraus: Complexes) -> None:
     for name, (x, y, side) in _PLACES.items():
         place = (x * _EIGHTH, y * _EIGHTH)
         axes.plot(*place, "o", color="black", ms=3, zorder=4)
-        offset = (8, 0) if side == "left" else (-6, 3)
-        axes.annotate(name, place, offset, textcoords="offset points", ha=side, va="center")
+        axes.annotate(name, place, _OFFSETS[side], textcoords="offset points", ha=side, va="center")
     axes.plot(a, b, "o", color=colour(1), ms=10, label=f"this gate, at c = {round(c, 3) + 0.0:g}")
     ticks = _EIGHTH * np.arange(3)
     axes.set_xticks(ticks, ["0", "π/8", "π/4"])
     axes.set_yticks(ticks, ["0", "π/8", "π/4"])
-    axes.set(xlim=(-0.28, 1.3), ylim=(-0.1, 1.12), aspect="equal")
+    axes.set(xlim=(-0.2, 1.25), ylim=(-0.16, 1.12), aspect="equal")
     axes.set(xlabel="Weyl coordinate a", ylabel="Weyl coordinate b")
     axes.set_title(nearest_in_words(nearest_gate(kraus)).replace(" after", "\nafter"))
     axes.legend(loc="upper left")

@@ -1,14 +1,17 @@
 """Every measure's value, signal, pulse gradient and bound, against independent answers.
 
-A new measure needs one entry in CASES.
+A new measure of states needs one entry in CASES. Those of gates are in test_gates.py.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import oracle
 import pytest
+import qutip
+from gate_models import squeezing
 from hypothesis import given, settings, strategies
 from oracle import (
     concurrence,
@@ -88,6 +91,30 @@ def softened(rho, columns):
 def softened_block(rho, dims):
     population, block = oracle.qubit_block(rho, dims)
     return softened(block, 2) * population
+
+
+def spin_squeezing(state, dims):
+    def on_site(matrix, site):
+        return np.kron(
+            np.kron(np.eye(math.prod(dims[:site])), matrix), np.eye(math.prod(dims[site + 1 :]))
+        )
+
+    spins = [
+        [on_site(each.full(), site) for each in qutip.jmat((levels - 1) / 2)]
+        for site, levels in enumerate(dims)
+    ]
+    return squeezing(state, np.sum(spins, axis=0))
+
+
+def overlap(ket):
+    return lambda state, dims: (
+        np.vdot(ket, oracle.density(state) @ ket).real / np.vdot(ket, ket).real
+    )
+
+
+def ghz_with_any_phase(state, dims):
+    rho = oracle.density(state)
+    return (rho[0, 0] + rho[-1, -1]).real / 2 + abs(rho[0, -1])
 
 
 CASES = [
@@ -241,6 +268,25 @@ CASES = [
         (3, 2, 2),
         block_fisher,
     ),
+    Case({"kind": "spin_squeezing"}, (6,), spin_squeezing),
+    Case({"kind": "spin_squeezing"}, (2, 2, 2), spin_squeezing, mixed=True),
+    Case(
+        {"kind": "spin_squeezing", "sites": [1]},
+        (4, 3),
+        lambda s, d: spin_squeezing(oracle.reduced(s, d, [1]), (3,)),
+    ),
+    Case({"kind": "fidelity", "target": "|01> + 2j*|10>"}, (2, 2), overlap([0, 1, 2j, 0])),
+    Case(
+        {"kind": "fidelity", "target": [0, 1, 2j, 0], "sites": [2, 0], "levels": 2},
+        (3, 2, 2),
+        lambda s, d: overlap([0, 2j, 1, 0, 0, 0])(oracle.reduced(s, d, [0, 2]), (3, 2)),
+    ),
+    Case(
+        {"kind": "fidelity", "target": "ghz", "up_to": "phases"},
+        (2, 2, 2),
+        ghz_with_any_phase,
+        mixed=True,
+    ),
 ]
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
 seeds = strategies.integers(0, 2**32)
@@ -259,7 +305,7 @@ def random_system(case, seed):
 
 
 def test_every_kind_of_measure_has_a_case():
-    assert {case.measure["kind"] for case in CASES} == set(KINDS)
+    assert {case.measure["kind"] for case in CASES} == set(KINDS) - {"entangling_power"}
 
 
 @every_case
