@@ -58,7 +58,7 @@ def canonical_gate(a: float, b: float, c: float) -> Complexes:
 
 # Those that a result may be called, a tie going to the first.
 LANDMARKS = NAMED_GATES | {
-    "b": canonical_gate(math.pi / 4, math.pi / 8, 0),
+    "berkeley": canonical_gate(math.pi / 4, math.pi / 8, 0),
     "sqrt_swap": canonical_gate(-math.pi / 8, -math.pi / 8, -math.pi / 8),
     "swap": canonical_gate(math.pi / 4, math.pi / 4, math.pi / 4),
     "identity": canonical_gate(0, 0, 0),

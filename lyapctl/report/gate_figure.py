@@ -23,12 +23,12 @@ _MOST_TICKS = 16  # as many basis states as can be named along a matrix
 _WIDEST_DISC = 0.9  # of a cell
 _LEAST_DRAWN = 0.005  # a smaller entry's disc is no wider than its outline
 _EIGHTH = math.pi / 8
-# Seen along c, some gates hide others. Each has a and b in units of π/8, and its label's alignment.
+# The named gates with c = 0. Each has a and b in units of π/8, and its label's alignment.
 _PLACES = {
     "identity": (0, 0, "center"),
     "cz, cnot": (2, 0, "left"),
-    "b gate": (2, 1, "left"),
-    "iswap, swap": (2, 2, "left"),
+    "berkeley": (2, 1, "left"),
+    "iswap": (2, 2, "left"),
     "sqrt_iswap": (1, 1, "right"),
 }
 _OFFSETS = {"left": (8, 0), "right": (-6, 3), "center": (0, -9)}  # of a label, in points

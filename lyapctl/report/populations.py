@@ -10,7 +10,7 @@ from lyapctl.physics import states
 from lyapctl.physics.parts import Part
 from lyapctl.physics.terms import basis_labels
 from lyapctl.report.curves import Curve, colour_entries, colour_map, dash_entries, plot_by_trace
-from lyapctl.report.points import varies_measured_part
+from lyapctl.report.points import is_gate, varies_measured_part
 from lyapctl.report.style import COLOURS, colour, dash, legend
 from lyapctl.report.traces import Trace
 from lyapctl.storage.results import Result
@@ -27,13 +27,14 @@ def populations(axes: Axes, traces: list[Trace]) -> None:
     """Of the sites that the measure reads."""
     histories = [_populations(trace) for trace in traces]
     occupied = _occupied_states(histories)
+    title = "population"
+    if all(is_gate(trace.result) for trace in traces):
+        title += ",\nmean over inputs"
     if len(traces) == 1:
         at_the_end = sum(histories[0][label][-1] > _OCCUPIED_AT_THE_END for label in occupied)
         if at_the_end > len(COLOURS):
             square_root = PowerNorm(gamma=0.5, vmin=0)
-            colour_map(
-                axes, traces[0].time, histories[0], "population", cmap="Blues", norm=square_root
-            )
+            colour_map(axes, traces[0].time, histories[0], title, cmap="Blues", norm=square_root)
             return
 
     labels = sorted(occupied[: len(COLOURS)])
@@ -47,7 +48,6 @@ def populations(axes: Axes, traces: list[Trace]) -> None:
             dashes = _SHORT_DASHES if hides_another and len(traces) == 1 else dash(index)
             axes.plot(trace.time, values, color=colour(position), ls=dashes)
             drawn.append(values)
-    title = "population"
     if len(labels) < len(occupied):
         title += f"\n({len(labels)} largest of {len(occupied)})"
     axes.set_ylabel(title)

@@ -24,7 +24,7 @@ KNOWN = {
     "cz": (QUARTER, 0, 0),
     "iswap": (QUARTER, QUARTER, 0),
     "sqrt_iswap": (QUARTER / 2, QUARTER / 2, 0),
-    "b": (QUARTER, QUARTER / 2, 0),
+    "berkeley": (QUARTER, QUARTER / 2, 0),
     "sqrt_swap": (QUARTER / 2, QUARTER / 2, -QUARTER / 2),
     "swap": (QUARTER, QUARTER, QUARTER),
     "identity": (0, 0, 0),
