@@ -181,6 +181,7 @@ class Settings(Section):
             "gain": not self.tuned,
             "feedback": self.feedback != "linear",
             "bias": self.bias not in (None, "none"),
+            "frame": self.frame != "readout",
             "stop_early": self.stop_early,
         }
         for key, is_given in of_feedback.items():

@@ -13,9 +13,8 @@ the leading eigenvector (its polar factor), and gives e(U) times the process fid
 The derivative of a polar factor divides by sums of singular values, never by their differences, so
 it is exact at a perfect gate, where all are equal.
 
-Far from any one unitary the value means little. Local rotations drawn at random can have a process
-fidelity of 1/2 with a CZ gate, and U jumps where the leading eigenvalue is tied or its matrix is
-singular. A singular matrix has no nearest unitary, and scores 0.
+Far from any one unitary the value means little: U jumps where the leading eigenvalue is tied, or
+its matrix is singular. A singular matrix has no one nearest unitary, and scores 0.
 """
 
 from dataclasses import dataclass

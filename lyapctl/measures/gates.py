@@ -41,7 +41,7 @@ class GateMeasure(PartialMeasure):
     @cached_property
     def places(self) -> Integers:
         inputs = len(self.part.indices)
-        entries = np.arange(self.space.dimension * self.space.columns)
+        entries: Integers = np.arange(self.space.dimension * self.space.columns)
         if self.space.reference > 1:
             entries = entries.reshape(-1, inputs, self.space.columns)
         else:

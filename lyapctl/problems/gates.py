@@ -79,7 +79,7 @@ def _with_idle(stack: OperatorStack, levels: int) -> OperatorStack:
 @lru_cache(maxsize=8)
 def _superoperator_with_idle(stack: OperatorStack, levels: int) -> OperatorStack:
     size = math.isqrt(stack.size)
-    indices = np.arange((size * levels) ** 2).reshape(size, levels, size, levels)
+    indices: Integers = np.arange((size * levels) ** 2).reshape(size, levels, size, levels)
     indices = indices.swapaxes(1, 2).reshape(size**2, levels**2)  # (entry of ρ, of the idle one's)
     rows = indices[stack.rows].ravel()
     columns = indices[stack.columns].ravel()
@@ -132,6 +132,12 @@ def every_input(one_input: Preparation, part: Part, *, with_reference: bool) -> 
     """From the start with the gate's sites in level 0, laid out as `GateMeasure` reads it."""
     inputs = len(part.indices)
     size = len(one_input.spectrum)
+    if size > caps.MIXED_DIMENSION or size * inputs > caps.FACTOR_ENTRIES:
+        raise InputError(
+            f"reads a gate with {inputs:,} inputs, on {size:,} states. The limits are "
+            f"{caps.MIXED_DIMENSION:,} on the states, and {caps.FACTOR_ENTRIES:,} on the product.",
+            ("measure",),
+        )
 
     def draw(seeds: Integers) -> Complexes:
         others = one_input.draw(seeds)[:, part.indices[0]] / np.sqrt(inputs)

@@ -271,6 +271,19 @@ LADDERS = {"hamiltonians": {"drift": "n0*n1", "controls": ["a0 + adag0"]}}
 WITH_MODE = LADDERS | {"dims": [2, 2, 3], "measure": {"kind": "entangling_power", "sites": [0, 1]}}
 
 
+@pytest.mark.parametrize("noise", [None, [{"site": 0, "t1": 1e4}]])
+def test_a_design_is_replayed_with_more_levels(noise):
+    system = {"drift": "n0*n1 + 2*n0*(n0 - 1)", "controls": ["a0 + adag0"]}
+    config = GATE | {"dims": [3, 2], "hamiltonians": system, "noise": noise, "samples": 2}
+    config["measure"] = {"kind": "entangling_power", "levels": 2}
+    result = run(config, horizon=4, slot=0.2, max_gap=1e-2, refine={"knots": 3})
+    longer = run(config, horizon=4, dims=[5, 2], pulse={"csv": result.pulse.as_csv()})
+    assert result.status == "converged" and result.details["finer/change"][0].endswith("[5, 2]")
+    finer = result.details["finer/final_entanglement"][0]
+    assert finer == pytest.approx(longer.final_entanglement, abs=1e-10)
+    assert abs(finer - result.final_entanglement) > 1e-8
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -289,7 +302,8 @@ WITH_MODE = LADDERS | {"dims": [2, 2, 3], "measure": {"kind": "entangling_power"
         ({"measure": {"kind": "fidelity", "target": np.eye(3)}}, "has 3 rows"),
         ({"measure": {"kind": "fidelity", "target": "cnto"}}, "Did you mean 'cnot'"),
         (LADDERS | {"dims": [3, 3], "measure": {"kind": "fidelity", "target": "cz"}}, "levels: 2"),
-        (WITH_MODE | {"dims": [2, 2, 20], "noise": DECAY}, "a gate's 4 inputs|limit is 64"),
+        (WITH_MODE | {"dims": [2, 2, 100], "noise": DECAY}, "a gate's 4 inputs"),
+        (WITH_MODE | {"dims": [2, 2, 4000]}, "a gate with 4 inputs, on 16,000 states"),
     ],
 )
 def test_bad_gates_are_refused_with_the_reason(changes, words):
