@@ -13,7 +13,12 @@ from lyapctl.runs.export import export_pulse
 
 @pytest.mark.parametrize(
     ("name", "figure", "duration"),
-    [("rydberg_gate", 1 - 1e-6, 7.7), ("qutrit_gate", 1 - 1e-6, 8), ("squeezing", 10.3, 0.1)],
+    [
+        ("silicon_cz", 1 - 1e-6, 0.1),
+        ("rydberg_gate", 1 - 1e-6, 7.7),
+        ("qutrit_gate", 1 - 1e-6, 8),
+        ("squeezing", 10.3, 0.1),
+    ],
 )
 def test_qutip_confirms_the_figure(name, figure, duration):
     result = lyapctl.run(example(name, samples=11))

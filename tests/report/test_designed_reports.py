@@ -11,10 +11,11 @@ import pytest
 from support import DATA, KET
 
 import lyapctl
+from lyapctl.report import tables
 from lyapctl.report.formats import as_json, as_text
 from lyapctl.report.page import save_page
 from lyapctl.report.summary import export_text, run_object, run_text, sweep_text
-from lyapctl.storage import checksums, knots, tables
+from lyapctl.storage import checksums, knots
 
 LEVELS = "more levels: dims [10, 10, 2]"
 

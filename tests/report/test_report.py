@@ -32,7 +32,9 @@ def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     grid = {"over": {"gain": [5, 1, 2], "horizon": [0.1, 1]}, "repeats": 5}
     mixed = {"over": {"measure": ["entropy", "negativity"]}, "trajectories": True}
+    gate = {"measure": "entangling_power", "initial_state": None, "gain": None, "refine": True}
     made = {
+        "gate": lyapctl.run(KET | gate | {"horizon": 1}, folder / "gate.h5"),
         "run": lyapctl.run(KET, folder / "run.h5"),
         "failed": lyapctl.run(KET | {"solver": {"max_steps": 40}}, folder / "failed.h5"),
         "grid": lyapctl.sweep(KET | {"sweep": grid}, folder / "grid.h5"),
@@ -138,7 +140,7 @@ def test_names_stay_text(results):
 
 @pytest.mark.parametrize("kind", tables.KINDS)
 def test_every_table_compiles(results, kind):
-    names = {"state": ["run", "failed", "designed"], "members": ["designed"]}.get(
+    names = {"state": ["run", "failed", "designed"], "members": ["designed"], "gate": ["gate"]}.get(
         kind, ["grid", "traced"]
     )
     compile_latex(FORMATS["latex"](tables.make_table([results[name] for name in names], kind)))
@@ -149,6 +151,7 @@ def test_every_figure_is_drawn(results, kind):
     of_sweeps = kind in ("curve", "heatmap", "distribution")
     names = ["grid", "grid"] if of_sweeps else ["run", "failed", "traced"]
     names = ["designed"] if kind in ("leakage", "refinement") else names
+    names = ["gate"] if kind == "gate" else names
     pixels = imread(io.BytesIO(figures.render([results[name] for name in names], kind, "png")))
     assert (pixels[..., :3].std(axis=2) > 0.05).sum() > 200  # coloured, so more than bare axes
 
