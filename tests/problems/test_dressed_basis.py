@@ -1,8 +1,12 @@
 """`basis: dressed`, against QuTiP in the basis of product states."""
 
+import re
+
 import numpy as np
 import pytest
 import qutip
+from scipy.linalg import expm
+from support import ROOT
 
 import lyapctl
 from lyapctl.config.loader import settings_of
@@ -74,3 +78,24 @@ def test_equal_energies_that_the_coupling_does_not_split_keep_their_labels():
 def test_refusals(hamiltonians, message):
     with pytest.raises(lyapctl.InputError, match=message):
         lyapctl.load_config(PAIR | {"hamiltonians": hamiltonians})
+
+
+def test_the_recipe_for_scqubits_makes_a_cz_between_dressed_states():
+    pytest.importorskip("scqubits")
+    page = (ROOT / "docs" / "hamiltonians.md").read_text()
+    recipe = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], recipe)
+    result = recipe["result"]
+    assert result.status == "converged"
+
+    _, eigenstates = np.linalg.eigh(recipe["at_rest"])
+    qubits = eigenstates[:, abs(eigenstates[[0, 1, 3, 4]]).argmax(axis=1)]
+    states = qubits
+    for length, (shift,) in zip(np.diff(result.pulse.edges), result.pulse.amplitudes, strict=True):
+        hamiltonian = recipe["at_rest"] + shift * np.diag(np.repeat(np.arange(3), 3))
+        states = expm(-2j * np.pi * length * hamiltonian) @ states
+    gate = qubits.conj().T @ states
+    assert np.allclose(abs(gate), abs(result.gate), rtol=0, atol=1e-6)
+    conditional_phase = np.angle(gate[0, 0] * gate[3, 3] / (gate[1, 1] * gate[2, 2]))
+    assert abs(gate.diagonal()).min() > 0.998
+    assert abs(conditional_phase) == pytest.approx(np.pi, abs=0.07)
