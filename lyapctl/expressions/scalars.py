@@ -75,10 +75,10 @@ class Scalars:
         return is_number(value)
 
     def remainder(self, dividend: Any, divisor: Any, node: Node) -> Any:
-        if not (is_whole(dividend) and is_whole(divisor)):
+        if not (is_whole(dividend) and is_whole(divisor)) or round(divisor.real) == 0:
             raise InputError(
-                f"has {quoted(node.text)}, but % is the remainder of one whole number by another, "
-                "as in Z((k + 1) % N)."
+                f"has {quoted(node.text)}, but % is the remainder of one whole number by another "
+                "that is not 0, as in Z((k + 1) % N)."
             )
         return self.call(np.mod, node, float(round(dividend.real)), float(round(divisor.real)))
 

@@ -44,6 +44,7 @@ class Dimension:
     written: str = field(default="", compare=False)  # a quantity in it to quote, such as 5 MHz
 
     def times(self, other: "Dimension") -> "Dimension":
+        quotable = other if abs(other.cycles) > abs(self.cycles) or not self.written else self
         return Dimension(
             self.least_power + other.least_power,
             self.most_power + other.most_power,
@@ -51,7 +52,7 @@ class Dimension:
             self.pis + other.pis,
             self.radians + other.radians,
             self.has_unit or other.has_unit,
-            other.written if other.cycles > self.cycles else self.written or other.written,
+            quotable.written,
         )
 
     def to_the(self, power: float) -> "Dimension":

@@ -105,7 +105,7 @@ def real_terms(terms: dict[int, Matrix], tape: Tape) -> list[Term]:
             else:
                 distinct.append(part.operator)
                 weights.append({part.function: 1.0})
-    return list(map(_joined, weights, distinct, [tape] * len(distinct)))
+    return [_joined(own, each, tape) for own, each in zip(weights, distinct, strict=True)]
 
 
 def _joined(weights: dict[int, complex], operator: Matrix, tape: Tape) -> Term:

@@ -156,6 +156,7 @@ def test_fields_may_be_called_i_and_q():
         ("exp(1000*x)*X0 + y*X1", {}, "not finite"),
         ("X0/(x - 0.3)^2 + y*X1", {}, "has a pole"),
         ("tan(2*x)*X0 + y*X1", {}, "has a pole"),
+        ("Z(1 % 0) + x*X0 + y*X1", {}, "that is not 0"),
         ("x*X0", {}, "never uses y"),
         ("x*y*X0", {"refine": False}, "feedback cannot steer it"),
         ("x(t)*X0 + y*X1", {}, "write x alone"),
