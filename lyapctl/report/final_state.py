@@ -7,7 +7,6 @@ qubits is given its concurrence, and any other pair its negativity.
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -17,9 +16,9 @@ from lyapctl.physics import portrait
 from lyapctl.physics.parts import Part
 from lyapctl.physics.terms import basis_labels
 from lyapctl.physics.tilde import tilde_decomposition
-from lyapctl.report.formats import Column, Row, Table
+from lyapctl.report.formats import Row, Table
 from lyapctl.report.points import column, is_gate, varies_measured_part
-from lyapctl.report.rows import MOST_GRID_ROWS, labelled_rows, titled
+from lyapctl.report.rows import described_points, quantity_row, titled
 from lyapctl.storage.hdf5 import Header
 from lyapctl.storage.results import Result
 from lyapctl.storage.sweeps import StoredSweep
@@ -28,12 +27,6 @@ _MOST_AMPLITUDES = 8  # all those of three qubits; the rest are summed in one ro
 _LEAST_AMPLITUDE = 1e-4  # a population of 1e-8, which barely shows in nine decimals
 _ALL_CUTS_UP_TO = 5  # sites, which have 15 cuts; each further site doubles that
 _LARGEST_MATRIX = 1024  # a reduced state beyond this dimension is too slow to diagonalise
-_COLUMNS = [
-    Column("quantity"),
-    Column("of"),
-    Column("value", style=".9f"),
-    Column("phase", style="+.6f"),
-]
 _NOTE = (
     "Sites that the measure does not read are traced out. The amplitudes of a mixed state are "
     "those of its leading eigenvector. Phases are in radians, relative to the first amplitude."
@@ -46,19 +39,7 @@ _NOTE_ON_ROTATIONS = (
 
 def final_state(results: Sequence[Result]) -> Table:
     """What state each run or point has made."""
-    labels, points = labelled_rows(results)
-    if len(points) > MOST_GRID_ROWS:
-        raise InputError(
-            f"--kind state takes up to {MOST_GRID_ROWS} points, not {len(points):,}. Rerun the one "
-            "that you want."
-        )
-    descriptions = [
-        _description(state, result) for result in results for state in _final_states(result)
-    ]
-    rows: list[Row] = []
-    for point, description in zip(points, descriptions, strict=True):
-        rows += [point | row for row in description]
-    columns = labels + _COLUMNS if len(points) > 1 else _COLUMNS
+    columns, rows = described_points(results, "state", _descriptions)
     notes = [_NOTE]
     if any(row["quantity"] == "fidelity" for row in rows):
         notes.append(_NOTE_ON_ROTATIONS)
@@ -81,6 +62,10 @@ def _final_states(result: Result) -> Complexes:
     return states
 
 
+def _descriptions(result: Result) -> list[list[Row]]:
+    return [_description(state, result) for state in _final_states(result)]
+
+
 def _description(state: Complexes, header: Header) -> list[Row]:
     if np.isnan(state).any():
         return [{"quantity": "no final state"}]
@@ -101,8 +86,8 @@ def _amplitude_rows(state: Complexes, dims: tuple[int, ...]) -> Iterator[Row]:
     ket = state
     if state.ndim == 2:
         weights, vectors = np.linalg.eigh(state)
-        yield _row("purity", "", weights @ weights)
-        yield _row("weight", "leading eigenvector", weights[-1])
+        yield quantity_row("purity", "", weights @ weights)
+        yield quantity_row("weight", "leading eigenvector", weights[-1])
         ket = vectors[:, -1]
     moduli = abs(ket)
     labels = basis_labels(dims)
@@ -112,10 +97,10 @@ def _amplitude_rows(state: Complexes, dims: tuple[int, ...]) -> Iterator[Row]:
     for i in order[:_MOST_AMPLITUDES]:
         phase = float(np.angle(ket[i] * ket[order[0]].conj()))
         phase = round(phase, 12) + 0.0  # adding zero turns −0.0 into 0.0
-        yield _row("amplitude", labels[i], moduli[i]) | {"phase": phase}
+        yield quantity_row("amplitude", labels[i], moduli[i]) | {"phase": phase}
     rest = moduli[order[_MOST_AMPLITUDES:]]
     if len(rest):
-        yield _row("population", f"{len(rest):,} other basis states", rest @ rest)
+        yield quantity_row("population", f"{len(rest):,} other basis states", rest @ rest)
 
 
 def _cut_rows(state: Complexes, part: Part) -> Iterator[Row]:
@@ -124,9 +109,13 @@ def _cut_rows(state: Complexes, part: Part) -> Iterator[Row]:
         right = [str(site) for i, site in enumerate(part.sites) if i not in cut]
         name = f"cut {' '.join(left)} : {' '.join(right)}"
         if state.ndim == 1:
-            yield _row("entropy (bits)", name, portrait.entropy_across(state, part.levels, cut))
+            yield quantity_row(
+                "entropy (bits)", name, portrait.entropy_across(state, part.levels, cut)
+            )
         else:
-            yield _row("negativity", name, portrait.negativity_across(state, part.levels, cut))
+            yield quantity_row(
+                "negativity", name, portrait.negativity_across(state, part.levels, cut)
+            )
 
 
 def _cuts(sites: int) -> list[tuple[int, ...]]:
@@ -151,20 +140,18 @@ def _pair_rows(state: Complexes, header: Header) -> Iterator[Row]:
         rho = pair.reduced(state)
         name = f"pair {first} {second}"
         if pair.levels == (2, 2):
-            yield _row("concurrence", name, tilde_decomposition(rho).concurrence)
+            yield quantity_row("concurrence", name, tilde_decomposition(rho).concurrence)
             if len(header.reading.sites) == 2:
                 yield from _rotation_rows(rho, first)
         else:
-            yield _row("negativity", name, portrait.negativity_across(rho, pair.levels, (0,)))
+            yield quantity_row(
+                "negativity", name, portrait.negativity_across(rho, pair.levels, (0,))
+            )
 
 
 def _rotation_rows(rho: Complexes, site: int) -> Iterator[Row]:
     """The Euler angles of the rotation of one qubit that brings the pair nearest to bell00."""
     angles, fidelity = portrait.turn_to_bell(rho)
     for step, (axis, angle) in enumerate(zip("ZYZ", angles, strict=True), start=1):
-        yield _row(f"rotation {step}", f"site {site} about {axis}", angle)
-    yield _row("fidelity", "bell00, after the rotations", fidelity)
-
-
-def _row(quantity: str, of: str, value: Any) -> Row:
-    return {"quantity": quantity, "of": of, "value": float(value)}
+        yield quantity_row(f"rotation {step}", f"site {site} about {axis}", angle)
+    yield quantity_row("fidelity", "bell00, after the rotations", fidelity)

@@ -10,18 +10,12 @@ from lyapctl.errors import InputError
 from lyapctl.physics.gates import kept_population, without_global_phase
 from lyapctl.physics.terms import basis_labels
 from lyapctl.physics.weyl import NearestGate, nearest_gate, weyl_coordinates
-from lyapctl.report.formats import Column, Row, Table
+from lyapctl.report.formats import Row, Table
 from lyapctl.report.points import column, is_gate, varies_measured_part
-from lyapctl.report.rows import MOST_GRID_ROWS, labelled_rows, titled
+from lyapctl.report.rows import described_points, quantity_row, titled
 from lyapctl.storage.results import Result
 
 _LEAST_ENTRY = 1e-4  # a population of 1e-8, which barely shows in nine decimals
-_COLUMNS = [
-    Column("quantity"),
-    Column("of"),
-    Column("value", style=".9f"),
-    Column("phase", style="+.6f"),
-]
 _NOTE = (
     f"Entries below {_LEAST_ENTRY:g} are left out. Phases are in radians, relative to the first "
     "large entry. Leakage is the mean over inputs."
@@ -39,22 +33,13 @@ _NOTE_ON_QUBITS = (
 
 def gate_table(results: Sequence[Result]) -> Table:
     """What gate each run or point has made."""
-    labels, points = labelled_rows(results)
-    if len(points) > MOST_GRID_ROWS:
-        raise InputError(
-            f"--kind gate takes up to {MOST_GRID_ROWS} points, not {len(points):,}. Rerun the one "
-            "that you want."
-        )
-    made = [(kraus, result) for result in results for kraus in processes(result)]
-    rows: list[Row] = []
-    for point, (kraus, result) in zip(points, made, strict=True):
-        rows += [point | row for row in _description(kraus, result)]
+    columns, rows = described_points(results, "gate", _descriptions)
     notes = [_NOTE]
-    if any(len(kraus) > 1 for kraus, _ in made):
+    if any(row["quantity"] == "weight" for row in rows):
         notes.append(_NOTE_ON_NOISE)
     if any(result.reading.levels == (2, 2) for result in results):
         notes.append(_NOTE_ON_QUBITS)
-    return titled("Gate", results, labels + _COLUMNS if len(points) > 1 else _COLUMNS, rows, notes)
+    return titled("Gate", results, columns, rows, notes)
 
 
 def processes(result: Result) -> list[Complexes]:
@@ -84,33 +69,37 @@ def _sizes(stored: Complexes) -> set[int]:
     return set((~np.isnan(stored[:, 0, 0])).sum(axis=1).tolist()) - {0}
 
 
+def _descriptions(result: Result) -> list[list[Row]]:
+    return [list(_description(kraus, result)) for kraus in processes(result)]
+
+
 def _description(kraus: Complexes, result: Result) -> Iterator[Row]:
     if len(kraus) == 0:
         yield {"quantity": "no gate"}
         return
     if result.reading.levels == (2, 2):
         yield from _qubit_rows(kraus, result.reading.sites)
-    yield _row("leakage", "", max(0.0, 1 - kept_population(kraus)))
+    yield quantity_row("leakage", "", max(0.0, 1 - kept_population(kraus)))
     if len(kraus) > 1:
-        yield _row("weight", "other Kraus operators", kept_population(kraus[1:]))
+        yield quantity_row("weight", "other Kraus operators", kept_population(kraus[1:]))
     labels = basis_labels(result.reading.levels)
     matrix = without_global_phase(kraus[0])
     for source, output in np.argwhere(abs(matrix.T) > _LEAST_ENTRY):
         entry = matrix[output, source]
         phase = round(float(np.angle(entry)), 12) + 0.0  # adding zero turns −0.0 into 0.0
-        yield _row("entry", f"{labels[source]} → {labels[output]}", abs(entry)) | {"phase": phase}
+        yield quantity_row("entry", f"{labels[source]} to {labels[output]}", abs(entry)) | {
+            "phase": phase
+        }
 
 
 def _qubit_rows(kraus: Complexes, sites: tuple[int, ...]) -> Iterator[Row]:
     for name, coordinate in zip("abc", weyl_coordinates(kraus[0]), strict=True):
-        yield _row("Weyl coordinate", name, round(coordinate, 12) + 0.0)
+        yield quantity_row("Weyl coordinate", name, round(coordinate, 12) + 0.0)
     nearest = nearest_gate(kraus)
     yield {"quantity": "nearest gate", "of": nearest.name}
     for rotation in nearest.rotations:
         quantity = "rotation before" if rotation.is_before else "rotation after"
-        yield _row(quantity, f"site {sites[rotation.qubit]} about {rotation.axis}", rotation.angle)
-    yield _row("fidelity", f"{nearest.name}, with the rotations", nearest.fidelity)
-
-
-def _row(quantity: str, of: str, value: float) -> Row:
-    return {"quantity": quantity, "of": of, "value": float(value)}
+        yield quantity_row(
+            quantity, f"site {sites[rotation.qubit]} about {rotation.axis}", rotation.angle
+        )
+    yield quantity_row("fidelity", f"{nearest.name}, with the rotations", nearest.fidelity)

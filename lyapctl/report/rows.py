@@ -1,6 +1,6 @@
 """What every table of results has: a title, and the columns that tell its points apart."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from lyapctl import caps
@@ -11,6 +11,12 @@ from lyapctl.report.points import axis_values, point_count
 from lyapctl.storage.results import Result
 
 GAP = Column("gap", style=".1e")
+_OF_QUANTITIES = [
+    Column("quantity"),
+    Column("of"),
+    Column("value", style=".9f"),
+    Column("phase", style="+.6f"),
+]
 MOST_GRID_ROWS = 64  # about a page; a larger grid is pooled unless the user asks for its rows
 
 
@@ -58,6 +64,27 @@ def labelled_rows(results: Sequence[Result]) -> tuple[list[Column], list[Row]]:
     if not axes:
         return [Column("name")], rows
     return name_columns(results) + axes, rows
+
+
+def described_points(
+    results: Sequence[Result], kind: str, describe: Callable[[Result], list[list[Row]]]
+) -> tuple[list[Column], list[Row]]:
+    """Several rows for each point, which `describe` gives: a quantity, of what, and its value."""
+    labels, points = labelled_rows(results)
+    if len(points) > MOST_GRID_ROWS:
+        raise InputError(
+            f"--kind {kind} takes up to {MOST_GRID_ROWS} points, not {len(points):,}. Rerun the "
+            "one that you want."
+        )
+    descriptions = [description for result in results for description in describe(result)]
+    rows: list[Row] = []
+    for point, description in zip(points, descriptions, strict=True):
+        rows += [point | row for row in description]
+    return labels + _OF_QUANTITIES if len(points) > 1 else _OF_QUANTITIES, rows
+
+
+def quantity_row(quantity: str, of: str, value: Any) -> Row:
+    return {"quantity": quantity, "of": of, "value": float(value)}
 
 
 def fill(rows: list[Row], key: str, values: Iterable[Any]) -> None:
