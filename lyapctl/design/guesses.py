@@ -27,7 +27,9 @@ _SWEEP_STRENGTH = 0.7  # which leaves the climb room to go either way
 # A resonance is 1/T wide, so a scan has about two points to a width, up to a climb's worth of them.
 _SCAN_POINTS_PER_RADIAN = 0.7
 _MOST_SCAN_POINTS = 200
-_FLANK = 0.05  # of a scan's highest peak: above this, the gradient leads somewhere
+# The least height at which a start may lie, in turn, as a share of the scan's highest. The very
+# peak is the surest, but it leads every start to the same maximum, so the rest take the flanks too.
+_LEAST_HEIGHTS = (1.0, 0.05, 0.05)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Guesses:
     seed: int
 
     def random(self, waveform: Waveform, number: int, turn: int) -> Start:
-        """`number` picks the random numbers, and `turn` the strength."""
+        """`number` picks the random numbers, and `turn` the strength or the place on a resonance."""
         ranges = ranges_of(self.problem, float(waveform.edges[-1]))
         has_frequency = ranges.is_frequency.any()
         # A weak drive shows no resonance to a scan, or not where a useful one has shifted it.
@@ -49,7 +51,7 @@ class Guesses:
         knots = (least + (greatest - least) * shares) * waveform.free
         commands = through(waveform.to_commands, knots).values
         if has_frequency:
-            commands = self._tuned(waveform, ranges, commands, draws[size:].reshape(-1, 2))
+            commands = self._tuned(waveform, ranges, commands, draws[size:].reshape(-1, 2), turn)
         return self._start(waveform, commands)
 
     @property
@@ -85,8 +87,11 @@ class Guesses:
         above = ranges.greatest - weakest
         return weakest - share * below, weakest + share * above
 
-    def _tuned(self, waveform: Waveform, ranges: Ranges, commands: Reals, draws: Reals) -> Reals:
+    def _tuned(
+        self, waveform: Waveform, ranges: Ranges, commands: Reals, draws: Reals, turn: int
+    ) -> Reals:
         """With each frequency in turn held at a point of a scan. Each field has two draws."""
+        least_height = _LEAST_HEIGHTS[turn % len(_LEAST_HEIGHTS)]
         scorer = scorer_for(self.problem, waveform.edges, abs(commands), None)
         commands = np.where(ranges.is_frequency, commands.mean(axis=0), commands)
         for field in np.flatnonzero(ranges.is_frequency).tolist():
@@ -96,7 +101,7 @@ class Guesses:
             for frequency in scan:
                 commands[:, field] = frequency
                 figures.append(scorer(commands).value)
-            commands[:, field] = scan[_near_a_peak(np.array(figures), choice)]
+            commands[:, field] = scan[_near_a_peak(np.array(figures), least_height, choice)]
         return commands
 
     @cached_property
@@ -113,8 +118,8 @@ def _scan(ranges: Ranges, field: int, offset: float) -> Reals:
     return np.asarray(ranges.least[field] + (ranges.greatest - ranges.least)[field] * shares)
 
 
-def _near_a_peak(figures: Reals, choice: float) -> int:
-    """Any point that stands out. The very best would lead every start to the same maximum."""
+def _near_a_peak(figures: Reals, least_height: float, choice: float) -> int:
+    """One of the points that stand out from the background; `choice` is from 0 to 1."""
     heights = figures - np.median(figures)
-    candidates = np.flatnonzero(heights >= _FLANK * heights.max())
+    candidates = np.flatnonzero(heights >= least_height * heights.max())
     return int(candidates[int(choice * len(candidates))])

@@ -139,6 +139,13 @@ def test_a_design_finds_a_narrow_resonance(seed):
     assert 0 < result.figures["time_to_goal"] <= 6
 
 
+def test_free_slots_are_not_trapped_beside_the_resonance():
+    result = run(TUNED, max_gap=1e-4, refine={"knots": {"f": 1}, "shortest": True, "attempts": 1})
+    assert result.status == "converged"
+    # On resonance the concurrence is sin(x t), but for the counter-rotating term.
+    assert result.figures["duration"] == pytest.approx(np.pi / 2 / 0.3, rel=0.02)
+
+
 def test_an_exponential_with_no_limit_can_be_designed():
     hamiltonians = {"fields": ["v"], "total": "0.01*exp(5*v)*XX"}
     config = {"hamiltonians": hamiltonians, "initial_state": "00", "measure": "concurrence"}
