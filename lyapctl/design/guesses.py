@@ -38,7 +38,7 @@ class Guesses:
     seed: int
 
     def random(self, waveform: Waveform, number: int, turn: int) -> Start:
-        """`number` picks the random numbers, and `turn` the strength or the place on a resonance."""
+        """`number` picks the random numbers, and `turn` the strength or the least height."""
         ranges = ranges_of(self.problem, float(waveform.edges[-1]))
         has_frequency = ranges.is_frequency.any()
         # A weak drive shows no resonance to a scan, or not where a useful one has shifted it.
