@@ -6,31 +6,65 @@ Name any of `SECTIONS` to run only those.
 import logging
 import sys
 import time
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import lyapctl
-from benchmarks.problems import LABORATORY
-from lyapctl.storage.pulses import Pulse
+from lyapctl.config.loader import settings_of
+from lyapctl.dynamics.watch import Watch
+from lyapctl.problems.limits import limits_of
+from lyapctl.runs.changes import Changes
+from lyapctl.runs.replays import config_of
 
 CONFIGS = Path(__file__).parent.parent / "configs"
 SEEDS = range(10)
-RECORDS = {
-    **{f"`{name}`": (name, {}, SEEDS) for name in ("ame4", "ame5", "ame6", "ame4_qutrits")},
-    "`ame7`": ("ame7", {}, SEEDS),
-    "`ame8`": ("ame8", {}, SEEDS),
-    "9 qubits, horizon 60": ("ame8", {"parameters.N": 9, "horizon": 60, "refine.attempts": 4}, [0]),
-    "5 qutrits, horizon 30": ("ame4_qutrits", {"parameters.N": 5, "horizon": 30}, [0]),
-    "4 ququarts, horizon 30": ("ame4_qutrits", {"dims": [4] * 4, "horizon": 30}, [0]),
+LABORATORY = {
+    "ions": 0.99999,
+    "cavity": 1 - 1e-6,
+    "spin_chain": 1 - 1e-6,
+    "rydberg_pair": 1 - 1e-6,
+    "rydberg_ghz": 16 - 1e-5,
+    "twisting": 35.99999,
+    "waveguide": 0.90,
+    "cross_resonance": 0.995,
+    "two_cavities": 0.999,
+    "nmr": 0.9999,
+    "transmons_smooth": 0.9999,
 }
+GATES = {
+    "silicon_cz": 1 - 1e-6,
+    "rydberg_gate": 1 - 1e-6,
+    "qutrit_gate": 1 - 1e-6,
+    "parametric_cz": 0.9999,
+    "squeezing": 10.3,
+}
+RECORDS = ("ame4", "ame5", "ame6", "ame4_qutrits", "ame7", "ame8")
 
 
-def timed(name: str, seed: int, changes: dict[str, Any]) -> tuple[lyapctl.RunResult, float]:
-    began = time.perf_counter()
-    result = lyapctl.run(lyapctl.load_config(CONFIGS / f"{name}.yaml", changes | {"seed": seed}))
-    return result, time.perf_counter() - began
+class Timed(NamedTuple):
+    result: lyapctl.RunResult
+    seconds: float  # of CPU, on all cores together, so no wait on an idle machine is longer
+
+
+def timed(name: str, seed: int, changes: dict[str, Any]) -> Timed:
+    config = lyapctl.load_config(CONFIGS / f"{name}.yaml", changes | {"seed": seed})
+    began = time.process_time()
+    result = lyapctl.run(config)
+    return Timed(result, time.process_time() - began)
+
+
+def compile_for(name: str) -> None:
+    timed(name, 0, {"refine.max_iterations": 1, "refine.attempts": 1, "refine.knots": 1})
+
+
+@cache
+def designs(name: str, shape: str) -> list[Timed]:
+    compile_for(name)
+    changes = {"samples": 2} if shape == "smooth" else {"samples": 2, "refine.shape": shape}
+    return [timed(name, seed, changes) for seed in SEEDS]
 
 
 def row(*cells: object) -> None:
@@ -43,75 +77,77 @@ def heading(*cells: str) -> None:
     row(*["---"] * len(cells))
 
 
-def reaching(results: list[lyapctl.RunResult], name: str) -> int:
-    return sum(each.final_entanglement >= LABORATORY[name] for each in results)
+def spread(values: list[float]) -> str:
+    low, high = min(values), max(values)
+    return f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
 
 
-def untuned() -> None:
-    heading("Example", "Wanted", "Seeds that reach it", "Worst", "Longest, s")
-    for name, wanted in LABORATORY.items():
-        timed(name, 0, {"refine.max_iterations": 1, "refine.attempts": 1})  # compiles
-        results, seconds = zip(*(timed(name, seed, {}) for seed in SEEDS), strict=True)
-        worst = min(each.final_entanglement for each in results)
+def reach(wanted: dict[str, float]) -> None:
+    heading("Example", "Wanted", "Seeds that reach it", "Worst", "Knots", "Longest, CPU s")
+    for name, figure in wanted.items():
+        results, seconds = zip(*designs(name, "smooth"), strict=True)
+        values = [each.final_entanglement for each in results]
         row(
             f"`{name}`",
-            f"{wanted:.8g}",
-            reaching(results, name),
-            f"{worst:.7f}",
-            f"{max(seconds):.1f}",
-        )
-    for atoms in (6, 8):
-        result, seconds = timed("rydberg_ghz", 0, {"parameters.N": atoms})
-        row(
-            f"`rydberg_ghz`, {atoms} atoms",
-            atoms**2,
-            "one tried",
-            f"{result.final_entanglement:.7f}",
-            f"{seconds:.1f}",
+            f"{figure:.8g}",
+            sum(value >= figure for value in values),
+            f"{min(values):.7f}",
+            spread([each.figures["knots"] for each in results]),
+            f"{max(seconds):.0f}",
         )
 
 
-def random_pulse(like: lyapctl.RunResult, seed: int) -> dict[str, str]:
-    """Uniform within ± the peak amplitude of a designed pulse; the limits then cut it down."""
-    draws = np.random.default_rng(seed).uniform(-1, 1, like.pulse.amplitudes.shape)
-    fields = draws * abs(like.pulse.amplitudes).max(axis=0)
-    return {"csv": Pulse(like.pulse.edges, fields, like.control_names).as_csv()}
+def swing(result: lyapctl.RunResult) -> float:
+    """Each field's total variation over half its range, averaged over the fields."""
+    limits = limits_of(settings_of(config_of(result)))
+    variation = abs(np.diff(result.pulse.amplitudes, axis=0)).sum(axis=0)
+    return float((variation / ((limits.upper[0] - limits.lower[0]) / 2)).mean())
 
 
-def starts() -> None:
-    heading("Example", "Feedback alone", "Refined from feedback", "Refined from a random pulse")
-    once = {"refine.attempts": 1, "refine.shortest": False, "samples": 2}
+def loss(result: lyapctl.RunResult) -> float:
+    """The worst share that is lost to an error of 1% in the clock or in one control."""
+    changes = Changes(result, Watch())
+    errors = [each for each in changes.errors(0.01) if each.label.startswith(("clock", "control"))]
+    return 1 - min(map(changes.reached, errors)) / result.final_entanglement
+
+
+def simplicity() -> None:
+    heading("Example", "Knots", "Swing", "Loss", "Steps: slots", "Steps: swing", "Steps: loss")
     for name in LABORATORY:
-        alone = [
-            timed(name, seed, {"refine": False, "ensemble": None, "samples": 2})[0]
-            for seed in SEEDS
-        ]
-        fed = [timed(name, seed, once)[0] for seed in SEEDS]
-        blind = [
-            timed(name, seed, once | {"refine.start": random_pulse(fed[seed], seed)})[0]
-            for seed in SEEDS
-        ]
-        cells = [f"{np.median([each.final_entanglement for each in alone]):.4f}"]
-        for results in (fed, blind):
-            median = np.median([each.final_entanglement for each in results])
-            iterations = np.median([each.figures["refine_iterations"] for each in results])
-            cells.append(f"{median:.4f}; {reaching(results, name)} of 10; {iterations:.0f}")
+        cells = []
+        for shape in ("smooth", "steps"):
+            results = [each.result for each in designs(name, shape)]
+            cells.append(f"{np.median([each.figures['knots'] for each in results]):g}")
+            cells.append(f"{np.median([swing(each) for each in results]):.3g}")
+            cells.append(f"{np.median([loss(each) for each in results]):.1g}")
         row(f"`{name}`", *cells)
 
 
 def records() -> None:
-    heading("Case", "Least possible", "Best", "Seeds within 1e-7", "Longest, s")
-    for label, (name, changes, seeds) in RECORDS.items():
-        results, seconds = zip(*(timed(name, seed, changes) for seed in seeds), strict=True)
-        first, purities = results[0], np.array([each.figures["mean_purity"] for each in results])
+    heading("Example", "Least possible", "Worst", "Seeds within 1e-6", "Knots", "Longest, CPU s")
+    for name in RECORDS:
+        results, seconds = zip(*designs(name, "smooth"), strict=True)
+        first = results[0]
+        purities = np.array([each.figures["mean_purity"] for each in results])
         least = first.figures["least_known_purity"]
         if first.bound is not None:
             least = 1 - (1 - purities[0]) * first.bound / first.final_entanglement
-        near = f"{(purities < least + 1e-7).sum()} of {len(results)}"
-        row(label, f"{least:.8f}", f"{purities.min():.8f}", near, f"{max(seconds):.0f}")
+        row(
+            f"`{name}`",
+            f"{least:.8f}",
+            f"{purities.max():.8f}",
+            (purities < least + 1e-6).sum(),
+            spread([each.figures["knots"] for each in results]),
+            f"{max(seconds):.0f}",
+        )
 
 
-SECTIONS = {"untuned": untuned, "starts": starts, "records": records}
+SECTIONS = {
+    "states": lambda: reach(LABORATORY),
+    "simplicity": simplicity,
+    "gates": lambda: reach(GATES),
+    "records": records,
+}
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)

@@ -1,7 +1,7 @@
 # An absolutely maximally entangled state of four qutrits: every pair has purity 1/9.
-# These are true qutrits, so the note about a fourth level does not apply.
 parameters: {N: 4}
 dims: [3 for k=1..N]
+truncated: []   # these are true qutrits, with no fourth level
 hamiltonians:   # a fixed chain, with one- and two-photon drives on single sites
   drift: sum((n(k) - 1)*(n(k + 1) - 1) for k=0..N-2)
   controls:

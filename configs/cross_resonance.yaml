@@ -1,4 +1,4 @@
-# A cross-resonance pulse on two transmons, kept off the levels that the model cuts away.
+# A cross-resonance pulse on two transmons, which also holds on the levels that the model cuts away.
 # After the Qiskit Dynamics tutorial. Frequencies are in Hz, and time is in seconds.
 parameters: {detuning: -110e6, anharmonicity: -320e6, coupling: 2e6, rabi: 110e6}
 dims: [4, 4]
@@ -14,4 +14,4 @@ initial_state: "|+0>"
 horizon: 300e-9
 max_amplitude: 0.3
 slot: 2e-9
-refine: {leakage_weight: 0.1}
+refine: true

@@ -13,5 +13,4 @@ initial_state: "|0>^N"
 horizon: 1.1
 min_amplitude: [0, -15]
 max_amplitude: [5, 15]
-slot: 1.1/40
 refine: true

@@ -8,5 +8,4 @@ measure: {kind: concurrence, sites: [0, N - 1]}
 initial_state: ground
 horizon: 8
 max_amplitude: 5
-slot: 0.1
 refine: true

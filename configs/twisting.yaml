@@ -10,5 +10,4 @@ measure: fisher_information   # about the best axis: N if coherent, N^2 for GHZ
 initial_state: "|+>^N"
 horizon: 1
 max_amplitude: 10
-slot: 1/40
 refine: true

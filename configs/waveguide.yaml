@@ -9,5 +9,4 @@ measure: concurrence
 initial_state: "|00>"
 horizon: 10
 max_amplitude: 2
-slot: 0.25
 refine: true

@@ -13,7 +13,8 @@ _GROUPS = {
         "ions",
         "cavity",
         "spin_chain",
-        "rydberg*",
+        "rydberg_pair",
+        "rydberg_ghz",
         "twisting",
         "waveguide",
         "cross*",
@@ -21,6 +22,7 @@ _GROUPS = {
         "nmr",
         "transmons*",
     ),
+    "Gates and squeezing": ("*_cz", "*_gate", "squeezing"),
     "The most entangled states": ("ame*",),
     "The paper's tables and figures": ("table*", "fig*"),
 }
@@ -36,14 +38,15 @@ def groups() -> dict[str, list[Path]]:
 
 def examples() -> dict[str, Path]:
     """A wheel carries configs/ inside the package; in a checkout it stands beside it."""
-    folder = (
-        _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-    )
+    folder = _PACKAGE / "configs"
+    if not folder.is_dir():
+        folder = _PACKAGE.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
 def example(name: str) -> Path:
-    found, name = examples(), name.removesuffix(".yaml")
+    found = examples()
+    name = name.removesuffix(".yaml")
     if name not in found:
         raise InputError(f"there is no example called {quoted(name)}. {suggestion(name, found)}")
     return found[name]

@@ -38,6 +38,18 @@ class Model(NamedTuple):
         return self.figure(self.final(table))
 
 
+class SparseModel(Model):
+    """For more states than a matrix exponential in each slot could take."""
+
+    def final(self, table):
+        state, options = self.start, {"atol": 1e-11, "rtol": 1e-9}
+        for start, end, *fields in table:
+            driven = sum(u * h for u, h in zip(fields, self.controls, strict=True))
+            solved = qutip.sesolve(self.drift + driven, state, [start, end], options=options)
+            state = solved.final_state
+        return state
+
+
 def on(dims, operator):
     return [
         qutip.expand_operator(operator, dims, site)
@@ -133,6 +145,19 @@ def cross_resonance(levels=6):
     )
 
 
+def two_cavities(levels=20):
+    dims = [levels, levels, 2]
+    a, b = (each.to("csr") for each in on(dims, destroy(levels)))
+    (excited,), (x,), (y,) = (on(dims, each) for each in (num(2), sigmax(), sigmay()))
+    drives = [c + c.dag() for c in (a, b)] + [1j * (c.dag() - c) for c in (a, b)] + [x / 2, y / 2]
+    return SparseModel(
+        -TWO_PI * (0.71 * a.dag() * a + 1.41 * b.dag() * b) * excited,
+        [TWO_PI * each for each in drives],
+        basis(dims, [0, 0, 0]),
+        lambda ket: oracle.leaky_concurrence(ket.ptrace([0, 1]).full(), (levels, levels)),
+    )
+
+
 def nmr_member(strength):
     controls = [strength / 2 * each for pauli in (sigmax, sigmay) for each in on([2, 2], pauli())]
     return Model(
@@ -148,7 +173,7 @@ def transmons_smooth():
 
 
 def reached(name, table):
-    """`nmr` is judged on 21 strengths, and `cross_resonance` on six levels."""
+    """`nmr` is judged on 21 strengths, `cross_resonance` on 6 levels, `two_cavities` on 20."""
     if name != "nmr":
         return globals()[name]().reached(table)
     finals = [qutip.ket2dm(nmr_member(s).final(table)) for s in np.linspace(0.8, 1.2, 21)]

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from lyapctl.cores import one_blas_thread
 from lyapctl.design.grape import Climb, Grape, ProgressCallback, fitted
@@ -21,6 +22,11 @@ from lyapctl.progress import Report
 StartMaker = Callable[[Waveform], Start | None]
 # A share of the ceiling. From this near, closing the gap changes a pulse very little.
 _NEARLY_THERE = 0.02
+
+
+class _Leader(NamedTuple):
+    start: Start
+    grape: Grape
 
 
 class Climber:
@@ -42,15 +48,17 @@ class Climber:
         self, task: Task, starts: Sequence[StartMaker], rule: StoppingRule
     ) -> list[Attempt]:
         """If none converges, the best goes on under a more patient rule."""
-        tried, grape = self._climb(task, starts, rule, lambda attempt: attempt.climb.converged)
-        if grape is None or self._watch.cancelled or not rule.least_progress:
+        tried, leader = self._climb(task, starts, rule, lambda attempt: attempt.climb.converged)
+        if leader is None or self._watch.cancelled or not rule.least_progress:
             return tried
         best = best_of(tried)
         if best.climb.converged:
             return tried
         progress = self._progress(task, "the best attempt")
         with one_blas_thread():
-            climb = self._finished(grape, task, replace(rule, least_progress=CRAWLING), progress)
+            patient = replace(rule, least_progress=CRAWLING)
+            climb = self._finished(leader.grape, task, patient, progress)
+        climb = climb.after(leader.start.history)
         return [best._replace(climb=climb) if each is best else each for each in tried]
 
     def climb_once(self, task: Task, start: Start, rule: StoppingRule) -> Climb:
@@ -63,31 +71,31 @@ class Climber:
         starts: Sequence[StartMaker],
         rule: StoppingRule,
         is_last: Callable[[Attempt], bool],
-    ) -> tuple[list[Attempt], Grape | None]:
-        """The attempts, and the optimiser of the best. Each holds a trajectory, so one is kept."""
+    ) -> tuple[list[Attempt], _Leader | None]:
+        """The attempts, and the best as it was left. Each holds a trajectory, so one is kept."""
         jobs = InOrder[Attempt](len(starts), is_last)
         first_number = self._next_number
         self._next_number += len(starts)
         finished: dict[int, Attempt] = {}
-        best_grape = None
+        leader = None
 
         def attempt(index: int) -> Attempt | None:
-            nonlocal best_grape
+            nonlocal leader
             start = None if self._watch.cancelled else starts[index](task.waveform)
             if start is None:
                 return None
             grape = self._grape(task, start)
             label = f"attempt {index + 1} of {len(starts)}" if len(starts) > 1 else None
             progress = self._progress(task, label, lambda: jobs.is_wanted(index))
-            climb = self._finished(grape, task, rule, progress)
+            climb = self._finished(grape, task, rule, progress).after(start.history)
             with self._lock:
                 finished[index] = Attempt(first_number + index, climb, start.feedback, start.kicked)
                 if best_of([finished[each] for each in sorted(finished)]) is finished[index]:
-                    best_grape = grape
+                    leader = _Leader(start, grape)
             return finished[index]
 
         self._watch.activity = self._watch.activity or Report("Finding a start")
-        return jobs.run(attempt, self._threads), best_grape
+        return jobs.run(attempt, self._threads), leader
 
     def _grape(self, task: Task, start: Start) -> Grape:
         pulse = start.on(task.waveform.edges).pulse.amplitudes
@@ -104,11 +112,15 @@ class Climber:
         guided = grape.climb(replace(rule, counts_costs=True), progress)
         goal = task.problem.goal
         is_near = goal.target[0] - guided.value <= _NEARLY_THERE * goal.measure.ceiling
-        if guided.converged or not is_near or self._watch.cancelled:
-            return guided
+        must_close = is_near and not guided.converged and not self._watch.cancelled
+        if not (must_close or task.costs):
+            return guided._replace(paid=0.0)
         unguided = self._grape(replace(task, guides=()), Start.from_design(guided.design))
+        guided = guided._replace(paid=unguided.paid)
+        if not must_close:
+            return guided
         closed = unguided.climb(rule, progress)
-        return closed.after(guided) if closed.converged else guided
+        return closed.after(guided.history)._replace(guided=guided) if closed.converged else guided
 
     def _progress(
         self, task: Task, label: str | None = None, is_wanted: Callable[[], bool] = lambda: True

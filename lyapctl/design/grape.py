@@ -5,7 +5,7 @@ the exact one, which is a continuation method. It keeps the best pulse that it h
 J, so it never ends worse than it began.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,17 +38,19 @@ class Climb(NamedTuple):
     design: Design
     value: float  # E
     merit: float  # J
+    paid: float  # the part of E − J that is due to the config's own costs
     converged: bool
     exhausted: bool  # whether the limit on iterations is what ended it
     history: list[float]  # E at the start, and after each iteration
+    guided: "Climb | None" = None  # as it stood before any guiding costs were dropped
 
     @property
     def pulse(self) -> Playback:
         return self.design.pulse
 
-    def after(self, earlier: "Climb") -> "Climb":
-        """With the history of the climb that it went on from."""
-        return self._replace(history=earlier.history + self.history[1:])
+    def after(self, earlier: Sequence[float]) -> "Climb":
+        """With the history of the climbs that it went on from."""
+        return self._replace(history=[*earlier, *self.history[1:]]) if earlier else self
 
 
 class Grape:
@@ -83,10 +85,16 @@ class Grape:
             design=self._best.design,
             value=self._best.value,
             merit=self._best.merit,
+            paid=self.paid,
             converged=self._converged,
             exhausted=self._iterations >= self._max_iterations,
             history=self._history,
         )
+
+    @property
+    def paid(self) -> float:
+        """All the costs of the best pulse so far."""
+        return self._best.value - self._best.merit
 
     @property
     def _iterations(self) -> int:

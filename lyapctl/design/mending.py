@@ -9,7 +9,6 @@
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -127,11 +126,3 @@ class Mender:
         if self._follows_real_field and smoother is not None:
             guides.append(FinerGap(_FINER_WEIGHT, smoother.problem, smoother.parts))
         return tuple(guides)
-
-
-def aimed_at(task: Task, value: float | None) -> Task:
-    """With this value in place of the bound, so that reaching it counts as converging."""
-    if value is None:
-        return task
-    goal = replace(task.problem.goal, bound=np.array([value]))
-    return replace(task, problem=replace(task.problem, goal=goal))

@@ -20,6 +20,7 @@ class Refinement:
     max_iterations: int  # of each attempt
     attempts: int
     start: Playback | None  # for the first attempt, in place of feedback's pulse
+    fewest_numbers: int  # that the measure can be expected to need, in all the fields together
     start_knots: KnotCounts | None  # that it was designed with
     shortest: bool
     uses_feedback: bool  # for its starts; if not, they are all guesses
@@ -49,7 +50,9 @@ class Attempt(NamedTuple):
 
     def as_start(self) -> Start:
         start = Start.from_design(self.climb.design)
-        return start._replace(feedback=self.feedback, kicked=self.kicked)
+        return start._replace(
+            feedback=self.feedback, kicked=self.kicked, history=self.climb.history
+        )
 
 
 @dataclass(frozen=True)

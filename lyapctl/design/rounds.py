@@ -11,7 +11,7 @@ from lyapctl.design.attempts import Climber, StartMaker
 from lyapctl.design.costs import Cost, Swing
 from lyapctl.design.finer import Models
 from lyapctl.design.guesses import Guesses
-from lyapctl.design.mending import Mender, aimed_at
+from lyapctl.design.mending import Mender
 from lyapctl.design.objective import Task
 from lyapctl.design.refinement import Attempt, Refinement, best_of
 from lyapctl.design.starts import FeedbackStarts, Start
@@ -21,8 +21,8 @@ from lyapctl.dynamics.problem import Problem
 from lyapctl.dynamics.watch import Watch
 
 # A quick round has as many fresh starts as fit in this many multiplications for one gradient of
-# each, which is a few hundredths of a second. Counting, and not timing, keeps runs repeatable.
-_WORK_PER_ROUND = 3e7
+# each, which is about a hundredth of a second. Counting, and not timing, keeps runs repeatable.
+_WORK_PER_ROUND = 6e6
 _FEWEST_FRESH = 2
 _MOST_FRESH = 6
 _TERMS_PER_SLOT = 10  # of the propagator's series, besides one for each radian
@@ -46,7 +46,7 @@ class Rounds:
         self.problem = self.mender.problem
         self.horizon = float(feedback.own.horizon[0])
         self.tried: list[Attempt] = []
-        self.aim: float | None = None  # a value that counts as converged, in place of the bound
+        self.goal = self.problem.goal  # a search may put a value that it has reached in its place
         self._climber = Climber(self.problem.goal, refinement, watch, threads)
         self._feedback = feedback
         self._guesses = Guesses(self.problem, feedback.seed)
@@ -60,7 +60,7 @@ class Rounds:
         starts = _makers(known)
         if fresh:
             starts += self._fresh_starts(min(self._attempts_left, self.affordable_starts(edges)))
-        rule = brisk_rule(self.problem.goal.max_gap[0])
+        rule = brisk_rule(self.goal.max_gap[0])
         return self._round(edges, knots, starts, partial(self._climber.climb_all, rule=rule))
 
     def thorough(self, edges: Reals, known: Sequence[Start] = ()) -> list[Attempt]:
@@ -89,7 +89,7 @@ class Rounds:
         task = self._task(start.pulse.edges, attempt.climb.design.waveform.knots)
         if guide is not None:
             task = replace(task, guides=(*task.guides, guide))
-        climb = self._climber.climb_once(task, start, rule).after(attempt.climb)
+        climb = self._climber.climb_once(task, start, rule).after(attempt.climb.history)
         found = attempt._replace(
             climb=climb, resolution=self.mender.resolution, checks=None, holds=True
         )
@@ -126,7 +126,9 @@ class Rounds:
         return self.refinement.attempts - given_starts
 
     def _task(self, edges: Reals, knots: KnotCounts) -> Task:
-        return aimed_at(self.mender.task(edges, knots), self.aim)
+        task = self.mender.task(edges, knots)
+        goal = replace(task.problem.goal, bound=self.goal.bound, max_gap=self.goal.max_gap)
+        return replace(task, problem=replace(task.problem, goal=goal))
 
     def _round(
         self,
@@ -136,19 +138,23 @@ class Rounds:
         climb: Callable[[Task, list[StartMaker]], list[Attempt]],
         is_last: bool = False,
     ) -> list[Attempt]:
-        """A pulse that converges is checked. So is the best of a last round, which must serve."""
-        attempts: list[Attempt] = []
+        """The attempts on the last task. A pulse that converges is checked, and so is the best of
+        the last round, which must serve."""
         failed_pulse: list[Start] = []
         while True:
-            found = climb(self._task(edges, knots), _makers(failed_pulse) + starts)
-            found = [each._replace(resolution=self.mender.resolution) for each in found]
-            if found and self.mender.is_on:
-                found = self._checked(found, is_last)
-            attempts += found
-            self.tried += found
-            if not found or self.watch.cancelled:
+            attempts = climb(self._task(edges, knots), _makers(failed_pulse) + starts)
+            attempts = [each._replace(resolution=self.mender.resolution) for each in attempts]
+            if attempts and self.mender.is_on:
+                attempts = self._checked(attempts, is_last)
+            self.tried += attempts
+            if not attempts or self.watch.cancelled:
                 return attempts
-            leader = self.preferred(found)
+            leader = self.preferred(attempts)
+            if not leader.holds and leader.climb.guided is not None:
+                # If it held until its guides were dropped, they are sound, and it needs more knots.
+                guided = leader._replace(climb=leader.climb.guided, checks=None, holds=True)
+                leader = self.mender.checked(guided)
+                attempts.append(leader)
             if leader.holds or not self.mender.mend(leader):
                 return attempts
             failed_pulse = [leader.as_start()]

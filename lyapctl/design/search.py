@@ -1,10 +1,10 @@
 """The whole search for a pulse, from what the config asks to the attempt that is kept."""
 
 from lyapctl.arrays import Reals
-from lyapctl.design.refinement import Attempt, Refined, best_of
+from lyapctl.design.refinement import Refined, best_of
 from lyapctl.design.rounds import Rounds
 from lyapctl.design.shortest import shortest
-from lyapctl.design.simplest import simplest
+from lyapctl.design.simplest import simplest, simplified
 
 # The simplest pulse may last this much longer than the shortest. At the shortest duration itself,
 # only the one pulse of free slots converges.
@@ -17,8 +17,9 @@ def search(rounds: Rounds, edges: Reals) -> Refined:
     unbounded = False
     if refinement.shortest:
         kept, unbounded = shortest(rounds, edges)
-        if kept and kept.succeeded and seeks_knots and None in refinement.shaping.knots:
-            kept = _simplest_as_short(rounds, kept)
+        if kept and kept.succeeded and seeks_knots:
+            edges = kept.climb.pulse.edges
+            kept = simplified(rounds, kept, edges * min(_SLACK, rounds.horizon / edges[-1]))
     elif seeks_knots:
         kept = simplest(rounds, edges)
     else:
@@ -28,11 +29,3 @@ def search(rounds: Rounds, edges: Reals) -> Refined:
     if kept is not None:
         kept = rounds.mender.checked(kept)
     return Refined(kept, rounds.tried, interrupted, unbounded)
-
-
-def _simplest_as_short(rounds: Rounds, short: Attempt) -> Attempt:
-    edges = short.climb.pulse.edges
-    found = simplest(rounds, edges * min(_SLACK, rounds.horizon / edges[-1]), [short.as_start()])
-    if found and found.succeeded and found.climb.design.waveform.has_knots:
-        return found
-    return short

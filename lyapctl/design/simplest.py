@@ -13,7 +13,7 @@ import numpy as np
 from lyapctl.arrays import Reals
 from lyapctl.design.costs import Swing
 from lyapctl.design.finer import MODEL_ONLY_LOSS
-from lyapctl.design.refinement import Attempt
+from lyapctl.design.refinement import Attempt, best_of
 from lyapctl.design.rounds import Rounds
 from lyapctl.design.starts import Start
 from lyapctl.design.stopping import brisk_rule
@@ -22,40 +22,60 @@ from lyapctl.design.waveform import KnotCounts
 # Each size is half as large again, so the search overshoots the fewest by no more than that.
 _SIZES = (1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 63, 94, 141, 211, 316)
 _FULLEST = 0.75  # knots to a slot. More than this are no simpler than free slots.
+_AS_GOOD = 0.05  # a share of max_gap: what a pulse that falls short may give up, to be simpler
 _PARENTS = 2  # that each size hands on, if there are starts to spare
 
 # What the swing costs at first, in units of the measure, in each pass of making a pulse gentler.
 # The first moves far. The second serves if the gap could not be closed again after that.
 _SWING_PRICES = (3e-2, 1e-3)
+_SLOWLY_GENTLER = 0.05  # a share of the swing: less progress than this ends a pass
 _GENTLE_ALREADY = 0.25  # a swing, in halves of the range
 _SWING_ROUNDING = 0.3  # a jump that is this share of the mean one is nearly free
 
 
-def simplest(rounds: Rounds, edges: Reals, hints: Sequence[Start] = ()) -> Attempt | None:
-    """`hints` are pulses that are known to be good, and start every size."""
+def simplest(rounds: Rounds, edges: Reals) -> Attempt | None:
     given = rounds.refinement.start
-    anchors = [*hints] if given is None else [*hints, Start(given, is_field=True)]
+    anchors = [] if given is None else [Start(given, is_field=True)]
     sizes = _sizes(rounds, edges)
     leaders: list[Attempt] = []
     parents: list[Start] = []
     for knots in sizes:
         attempts = rounds.quick(edges, knots, anchors + parents)
-        if attempts:
-            leaders.append(rounds.preferred(attempts))
-            if leaders[-1].succeeded:
-                return _gentler(rounds, leaders[-1])
-            parents = _parents(rounds, edges, attempts)
-    last_round = rounds.thorough(edges, [*hints, *parents[:1]])
-    if last_round:
-        leaders.append(rounds.preferred(last_round))
+        if attempts and rounds.preferred(attempts).succeeded:
+            return _gentler(rounds, rounds.preferred(attempts))
+        leaders += _leading(attempts)
+        parents = _parents(rounds, edges, attempts) or parents
+        if rounds.refinement.start_knots is not None:  # the first round lost nothing of it
+            anchors = []
+    attempts = rounds.thorough(edges, parents[:1])
+    if attempts and rounds.preferred(attempts).succeeded:
+        return _gentler(rounds, rounds.preferred(attempts))
+    leaders += _leading(attempts)
     if not leaders:
         return None
-    if leaders[-1].succeeded:
-        return _gentler(rounds, leaders[-1])
-    best = _most_trustworthy(rounds, [*leaders, *(each for each in last_round if each.checks)])
+    best = _most_trustworthy(rounds, [*leaders, *(each for each in rounds.tried if each.checks)])
     if best.climb.converged or rounds.refinement.costs:
         return best
-    return _as_good_as(rounds, best, sizes, leaders)
+    return _as_good_as(rounds, best, leaders)
+
+
+def simplified(
+    rounds: Rounds, attempt: Attempt, edges: Reals, others: Sequence[Attempt] = ()
+) -> Attempt:
+    """A success, with knots taken away until a size fails, and then made gentler.
+
+    The first of the `others` with a size is a further start there.
+    """
+    for knots in reversed(_sizes(rounds, edges)):
+        if max(count or 0 for count in knots) >= attempt.climb.design.waveform.size:
+            continue
+        alike = [each for each in others if each.climb.design.waveform.knots == knots]
+        starts = [each.as_start() for each in (attempt, *alike[:1])]
+        found = rounds.quick(edges, knots, starts, fresh=False)
+        if not found or not rounds.preferred(found).succeeded:
+            break
+        attempt = rounds.preferred(found)
+    return _gentler(rounds, attempt)
 
 
 def _sizes(rounds: Rounds, edges: Reals) -> list[KnotCounts]:
@@ -71,9 +91,17 @@ def _sizes(rounds: Rounds, edges: Reals) -> list[KnotCounts]:
         sizes.append(start_knots)
         fewest = 1 + max(count or 0 for count in start_knots)
     for size in _SIZES:
-        if fewest <= size <= most:
+        # A constant is always tried: it is cheap, and symmetry can make it enough.
+        could_serve = size == 1 or size * len(shaping.knots) >= rounds.refinement.fewest_numbers
+        if fewest <= size <= most and could_serve:
             sizes.append(tuple(given or size for given in shaping.knots))
     return sizes
+
+
+def _leading(attempts: list[Attempt]) -> list[Attempt]:
+    """The best of a round that failed, and the best that is not known to exploit its model."""
+    trusted = [each for each in attempts if each.holds]
+    return [best_of(group) for group in (trusted, attempts) if group]
 
 
 def _parents(rounds: Rounds, edges: Reals, attempts: list[Attempt]) -> list[Start]:
@@ -100,23 +128,21 @@ def _most_trustworthy(rounds: Rounds, attempts: list[Attempt]) -> Attempt:
     return best
 
 
-def _as_good_as(
-    rounds: Rounds, best: Attempt, sizes: list[KnotCounts], leaders: list[Attempt]
-) -> Attempt:
-    """The simplest pulse within max_gap of one that fell short of the goal."""
-    rounds.aim = best.climb.value
+def _as_good_as(rounds: Rounds, best: Attempt, leaders: list[Attempt]) -> Attempt:
+    """The simplest pulse that does as well as one which fell short of the goal."""
+    goal = rounds.problem.goal
+    rounds.goal = replace(goal, bound=np.array([best.climb.value]), max_gap=_AS_GOOD * goal.max_gap)
+    # The leaders are in order of size. From the first that will do, knots are taken away.
     found = best
-    for knots in sizes:
-        if max(count or 0 for count in knots) >= best.climb.design.waveform.size:
-            break
-        own = [each.as_start() for each in leaders if each.climb.design.waveform.knots == knots]
-        attempts = rounds.quick(best.climb.pulse.edges, knots, [best.as_start(), *own], fresh=False)
-        if attempts and rounds.preferred(attempts).succeeded:
-            found = rounds.preferred(attempts)
-            break
-    found = _gentler(rounds, found)
-    rounds.aim = None
-    converged = bool(rounds.problem.goal.is_reached(found.climb.value)[0])
+    for leader in leaders:
+        if rounds.goal.is_reached(leader.climb.value)[0] and leader.holds:
+            leader = rounds.mender.checked(leader) if rounds.mender.is_on else leader
+            if leader.holds:
+                found = leader
+                break
+    found = simplified(rounds, found, found.climb.pulse.edges, leaders)
+    rounds.goal = goal
+    converged = bool(goal.is_reached(found.climb.value)[0])
     return found._replace(
         climb=found.climb._replace(converged=converged, exhausted=best.climb.exhausted)
     )
@@ -129,8 +155,8 @@ def _gentler(rounds: Rounds, attempt: Attempt) -> Attempt:
     swing = Swing(1.0, scales, 0.0).of(pulse.amplitudes, np.diff(pulse.edges)).amount
     if swing < _GENTLE_ALREADY or rounds.refinement.costs:
         return attempt
-    goal = rounds.problem.goal
-    rule = replace(brisk_rule(goal.max_gap[0]), least_progress=0.05)
+    goal = rounds.goal
+    rule = replace(brisk_rule(goal.max_gap[0]), least_progress=_SLOWLY_GENTLER)
     rounding = _SWING_ROUNDING * swing / len(pulse.amplitudes)
     for price in _SWING_PRICES:
         if rounds.watch.cancelled:

@@ -1,5 +1,6 @@
 """Starts for GRAPE from Lyapunov feedback: the config's own first, and then variations on it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ class Start(NamedTuple):
     is_field: bool = False
     feedback: Feedback | None = None  # that played it
     kicked: bool = False
+    history: Sequence[float] = ()  # of the climbs that led to it
 
     @classmethod
     def from_design(cls, design: Design) -> "Start":

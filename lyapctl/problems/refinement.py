@@ -15,12 +15,14 @@ from lyapctl.design.waveform import KnotCounts, Shaping
 from lyapctl.dynamics.problem import Limits, Playback, Problem
 from lyapctl.errors import InputError, under
 from lyapctl.measures.base import Measure
+from lyapctl.measures.purity import PurityMeasure
 from lyapctl.problems.shaping import check_knots, knot_counts, shaping_of
 from lyapctl.storage.pulses import Pulse
 
 # Three turns through the gains that starts take. A start that succeeds one time in three then
 # fails twelve times running in under 1% of designs.
 _TUNED_ATTEMPTS = 12
+_SHARE_OF_CONDITIONS = 0.75  # the rest overlap, or are rotations of single sites, which are free
 
 
 def refinement_of(
@@ -44,11 +46,24 @@ def refinement_of(
         max_iterations=options.max_iterations,
         attempts=options.attempts or (_TUNED_ATTEMPTS if is_self_tuned else 1),
         start=None if start is None else _on_slots(start, problem.limits, edges, shortest, notes),
+        fewest_numbers=_fewest_numbers(problem.goal.measure),
         start_knots=_start_knots(settings, options, shaping, edges),
         shortest=shortest,
         uses_feedback=problem.allows_feedback and not (mends and is_large),
         mends=mends,
     )
+
+
+def _fewest_numbers(measure: Measure) -> int:
+    """A pulse needs about a free number for each condition that it must meet.
+
+    A cut of dimension D is maximally mixed under D² − 1 conditions. A sum over many cuts asks that
+    of each, and so fixes nearly all of a ket's 2d numbers. Other measures ask far less.
+    """
+    if not isinstance(measure, PurityMeasure) or measure.has_kinks or len(measure.partitions) == 1:
+        return 0
+    conditions = sum(measure.space.schmidt_rank(cut) ** 2 - 1 for cut in measure.partitions)
+    return int(_SHARE_OF_CONDITIONS * min(conditions, 2 * measure.space.dimension))
 
 
 def _start_knots(

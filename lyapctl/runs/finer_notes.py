@@ -73,13 +73,13 @@ def _diagnosis(check: Check) -> str:
 
 
 def _on_pulse_set_aside(outcome: Outcome) -> list[str]:
-    """Why the search did not return a pulse that looked clearly better."""
+    """Why the search did not return a pulse that converged, or looked clearly better."""
     assert outcome.refined is not None and outcome.attempt is not None
     clearly = MODEL_ONLY_LOSS * outcome.problem.goal.measure.ceiling
+    kept = outcome.attempt.climb.value
+    exploiting = [each for each in outcome.refined.tried if each.climb.value - each.worth > clearly]
     set_aside = [
-        each
-        for each in outcome.refined.tried
-        if each.climb.value - clearly > max(each.worth, outcome.attempt.climb.value)
+        each for each in exploiting if each.climb.converged or each.climb.value > kept + clearly
     ]
     if not set_aside:
         return []

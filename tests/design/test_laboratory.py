@@ -21,9 +21,11 @@ WANTED = {
     "twisting": (35.99999, (-10, 10)),
     "waveguide": (0.90, (-2, 2)),
     "cross_resonance": (0.995, (-0.3, 0.3)),
+    "two_cavities": (0.999, ([-2] * 4 + [-10] * 2, [2] * 4 + [10] * 2)),
     "nmr": (0.9999, (-40_000, 40_000)),
     "transmons_smooth": (0.9999, (-2 * np.pi * 0.03, 2 * np.pi * 0.03)),
 }
+MOST_KNOTS = {"ions": 1, "cavity": 6, "rydberg_ghz": 9}
 MODULI = {"ions": 0.6 * (2 * np.pi * 0.01), "rydberg_pair": 1}
 
 
@@ -40,7 +42,13 @@ def test_qutip_confirms_the_figure_within_the_limits(name, tmp_path):
     table, (figure, box) = exported(result, tmp_path), WANTED[name]
     fields, reached = table[:, 2:], laboratory.reached(name, table)
     assert reached >= figure and not result.notes
-    if name not in ("nmr", "cross_resonance"):  # which are judged on more than their own models
+    assert "knots" not in text and result.figures["knots"] <= MOST_KNOTS.get(name, len(fields))
+    if name == "ions":  # the Mølmer–Sørensen gate
+        assert np.hypot(*fields.T) == pytest.approx(np.pi * 0.01, rel=1e-3)
+        assert (fields == fields[0]).all()
+    if name == "cavity":
+        assert abs(np.diff(fields, axis=0)).sum(axis=0).mean() / 3.5 < 1
+    if name not in ("nmr", "cross_resonance", "two_cavities"):  # judged on more than their models
         assert reached == pytest.approx(result.final_entanglement, abs=1e-7)
     if box:
         assert (box[0] <= fields).all() and (fields <= box[1]).all()
@@ -57,7 +65,7 @@ def test_qutip_confirms_the_figure_within_the_limits(name, tmp_path):
 
 
 def test_the_least_known_purity_is_no_bound_and_draws_no_advice():
-    result = lyapctl.run(example("ame7", samples=2))
+    result = lyapctl.run(example("ame7", samples=2, refine={"shape": "steps"}))
     ket = result.state[-1].reshape([2] * 7)
     blocks = [np.moveaxis(ket, cut, range(3)).reshape(8, 16) for cut in combinations(range(7), 3)]
     assert np.mean([(np.linalg.svd(each)[1] ** 4).sum() for each in blocks]) < 0.1319521
@@ -65,14 +73,16 @@ def test_the_least_known_purity_is_no_bound_and_draws_no_advice():
     assert result.reason.endswith("the best result known.")
 
 
-def test_leaning_on_the_top_level_draws_a_note(tmp_path):
-    result = lyapctl.run(example("cross_resonance", dims=[3, 3], refine=True))
-    table = exported(result, tmp_path)
-    assert result.status == "converged" and laboratory.cross_resonance(6).reached(table) < 0.999
+def test_leaning_on_the_top_level_is_told_of_for_a_design_and_for_its_replay(tmp_path):
+    result = lyapctl.run(example("cross_resonance", dims=[3, 3], refine={"shape": "steps"}))
+    on_six_levels = laboratory.cross_resonance(6).reached(exported(result, tmp_path))
+    assert result.final_entanglement > 1 - 1e-6 and on_six_levels < 0.999
+    assert result.figures["finer_entanglement"] == pytest.approx(on_six_levels, abs=1e-4)
+    assert "end of a ladder" in " ".join([result.reason, *result.notes])
+    replayed = lyapctl.run(example("cross_resonance", dims=[3, 3], pulse="pulse.csv"))
     wider = lyapctl.run(example("cross_resonance", dims=[4, 3], pulse="pulse.csv"))
-    assert (
-        f"{wider.final_entanglement:.4f} on site 0" in result.notes[0] and "If " in result.notes[0]
-    )
+    assert f"{wider.final_entanglement:.4f} on site 0" in replayed.notes[0]
+    assert "If " in replayed.notes[0]
 
 
 @pytest.mark.parametrize("refine", [False, True])
@@ -112,7 +122,7 @@ def test_the_result_stores_what_was_chosen():
 
 def test_check_is_usable_under_noise():
     arguments = "run", CONFIGS / "waveguide.yaml", "--set", "max_gap=0.11", "--check", "--json"
-    found = json.loads(cli(*arguments).stdout)
+    found = json.loads(cli(*arguments, "--set", "refine.shape=steps").stdout)
     assert (found["status"], found["bound"], found["ceiling"], found["duration"]) == (
         "converged",
         None,

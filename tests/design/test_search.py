@@ -50,6 +50,7 @@ OPTIONS = [
     {"ensemble": {"over": {"parameters.s": [0.8, 1.1]}, "weights": [1, 2]}},
     {"noise": [{"operator": "a0 + 0.5j*n1", "rate": 0.05}]},
 ]
+STEPS = LOCAL | {"refine": {"shape": "steps"}}
 
 
 def objective_of(config, overrides, amplitudes):
@@ -67,11 +68,19 @@ def objective_of(config, overrides, amplitudes):
     list(itertools.product([0, 1], repeat=len(OPTIONS))),
     ids=lambda bits: "".join(map(str, bits)),
 )
-def test_the_gradient_of_every_combination(chosen):
+@pytest.mark.parametrize(
+    "shape",
+    [{}, {"refine.knots": {"x": 3, "y": 3}}, {"refine.shape": "linear", "refine.knots": 3}],
+    ids=["steps", "smooth and steps", "linear"],
+)
+def test_the_gradient_of_every_combination(chosen, shape):
     overrides = {
         key: value for each in itertools.compress(OPTIONS, chosen) for key, value in each.items()
     }
-    objective, rng = objective_of(UNEQUAL, overrides, np.zeros((7, 3))), np.random.default_rng(1)
+    objective, rng = (
+        objective_of(UNEQUAL, overrides | shape, np.zeros((7, 3))),
+        np.random.default_rng(1),
+    )
     lower, upper = objective.variables.lower, objective.variables.upper
     point = 0.9 * rng.uniform(lower, upper)
     for step in 1e-6 * rng.normal(size=(3, len(point))) * (upper > lower):
@@ -79,7 +88,8 @@ def test_the_gradient_of_every_combination(chosen):
         assert objective(point).gradient @ step == pytest.approx(difference, abs=2e-12) != 0
     fields = objective.variables.fields(np.where(point > 0, upper, lower))[0]
     assert abs(fields).max() <= 1.2 and (not chosen[0] or np.hypot(*fields.T[:2]).max() <= 1)
-    assert not (chosen[2] and fields[[0, -1]].any())
+    ramps_from_zero = shape.get("refine.shape") == "linear" and not chosen[1]
+    assert not (chosen[2] and fields[[0, -1]].any()) or ramps_from_zero
 
 
 @pytest.mark.parametrize("rate", [0, 3, 300])
@@ -169,6 +179,8 @@ def test_everything_at_once_converges():
     }
     overrides |= {
         "refine.attempts": 2,
+        "refine.knots": 6,
+        "truncated": [],
         "horizon": 8,
         "max_gap": 0.05,
         "initial_state": "000",
@@ -180,15 +192,21 @@ def test_everything_at_once_converges():
     assert np.hypot(*fields.T[:2]).max() <= 1 and not fields[[0, -1]].any()
 
 
-@pytest.mark.parametrize("horizon", [0.5, 2])
-def test_attempts_give_one_result_on_any_number_of_cores(horizon, monkeypatch):
+@pytest.mark.parametrize(
+    ("horizon", "refine"),
+    [
+        (0.5, {"shape": "steps", "attempts": 6}),
+        (2, {"shape": "steps", "attempts": 6}),
+        (0.5, {"attempts": 3, "max_iterations": 15}),
+    ],
+    ids=str,
+)
+def test_attempts_give_one_result_on_any_number_of_cores(horizon, refine, monkeypatch):
     results = []
     for cores in (1, 2, 5):
         monkeypatch.setattr(computation, "available_cores", lambda cores=cores: cores)
         results.append(
-            lyapctl.run(
-                example("twisting", horizon=horizon / 2, samples=2, **{"refine.attempts": 6})
-            )
+            lyapctl.run(example("twisting", horizon=horizon / 2, samples=2, refine=refine))
         )
     first = results[0]
     for other in results[1:]:
@@ -200,8 +218,8 @@ def test_attempts_give_one_result_on_any_number_of_cores(horizon, monkeypatch):
 
 
 def test_attempts_stop_at_the_first_that_converges_and_default_to_one_with_a_gain():
-    assert run(LOCAL).figures["refine_attempts"] == 1
-    assert run(LOCAL, horizon=0.5).figures["refine_attempts"] == 12
+    assert run(STEPS).figures["refine_attempts"] == 1
+    assert run(STEPS, horizon=0.5).figures["refine_attempts"] == 12
     assert run(LOCAL, horizon=0.5, gain=1).figures["refine_attempts"] == 1
 
 
@@ -211,7 +229,7 @@ def test_attempts_stop_at_the_first_that_converges_and_default_to_one_with_a_gai
     ids=str,
 )
 def test_refinement_goes_on_from_a_pulse(shapes):
-    config = lyapctl.load_config(LOCAL, {"refine.max_iterations": 2, "refine.attempts": 1} | shapes)
+    config = lyapctl.load_config(STEPS, {"refine.max_iterations": 2, "refine.attempts": 1} | shapes)
     first = lyapctl.run(config, "first.h5")
     more = lyapctl.run(
         lyapctl.load_config(config, {"refine.start": "first.h5", "refine.max_iterations": 200})
@@ -265,7 +283,7 @@ def interrupted(*options):
         "run",
         CONFIGS / "ame7.yaml",
         "--set",
-        "refine.attempts=9999",
+        "refine={attempts: 9999, shape: steps}",
         "--json",
         *options,
     ]

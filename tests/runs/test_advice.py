@@ -280,7 +280,8 @@ def test_a_limit_that_is_given_is_not_asked_for(changes, words):
 
 @pytest.mark.parametrize("changes", [{}, NOISY], ids=["a bound", "no bound"])
 def test_running_out_of_iterations_is_unfinished(changes):
-    result = run(HELD | changes, gain="auto", refine={"max_iterations": 2, "attempts": 1})
+    refine = {"max_iterations": 2, "attempts": 1, "shape": "steps"}
+    result = run(HELD | changes, gain="auto", refine=refine)
     assert result.status == "unfinished" and "ran out of iterations" in result.reason
 
 

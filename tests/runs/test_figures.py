@@ -66,7 +66,7 @@ def test_stress_agrees_with_replay():
     found = json.loads(cli("stress", "t.h5", "--json", "--error", "0.02").stdout)
     cases = {case["change"]: case["final_entanglement"] for case in found["cases"]}
     assert found["nominal"] == pytest.approx(result.final_entanglement, abs=1e-13)
-    assert list(cases.values()) == sorted(cases.values()) and len(cases) == 2 * (3 + 1 + 4 + 1) + 2
+    assert list(cases.values()) == sorted(cases.values()) and len(cases) == 2 * (3 + 1 + 4 + 1) + 4
     np.savez(
         "slow.npz",
         edges=1.02 * result.pulse.edges,
@@ -80,6 +80,8 @@ def test_stress_agrees_with_replay():
         "control y1 +2%": {"hamiltonians.controls.y1": "0.51j*(adag1 - a1)"},
         "clock +2%": {"pulse": "slow.npz"},
         "site 1 with 4 levels": {"dims": [3, 4]},
+        "more levels: dims [5, 5]": {"dims": [5, 5]},
+        "more levels: dims [7, 7]": {"dims": [7, 7]},
     }
     for change, overrides in same.items():
         replayed = lyapctl.run(lyapctl.load_config(config, {"pulse": "t.h5"} | overrides))

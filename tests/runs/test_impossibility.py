@@ -74,7 +74,7 @@ def random_config(rng, dims, measure):
         "horizon": rng.uniform(0.05, 0.6),
         "max_amplitude": 40,
         "samples": 2,
-        "refine": {"attempts": 1, "max_iterations": 25},
+        "refine": {"shape": "steps", "attempts": 1, "max_iterations": 25},
     }
     config["slot"] = config["horizon"] / 8
     reads_mixed_states = dims == [2, 2] or measure["kind"] == "concurrence"
