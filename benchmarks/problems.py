@@ -22,6 +22,7 @@ LABORATORY = {
     "twisting": 35.99999,
     "waveguide": 0.90,
     "cross_resonance": 0.995,
+    "two_cavities": 0.999,
     "nmr": 0.9999,
     "transmons_smooth": 0.9999,
 }

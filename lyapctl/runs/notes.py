@@ -139,7 +139,6 @@ def _on_costs(outcome: Outcome) -> Iterator[str]:
     if outcome.attempt is None:
         return
     climb = outcome.attempt.climb
-    paid = climb.value - climb.merit
     lost = climb.history[0] - climb.value
-    if paid > 0 and lost > _NOTABLE_TRADE * outcome.problem.goal.max_gap[0]:
+    if climb.paid > 0 and lost > _NOTABLE_TRADE * outcome.problem.goal.max_gap[0]:
         yield "The penalties traded some entanglement for a gentler pulse."

@@ -86,9 +86,8 @@ def _costs_hold_it_back(outcome: Outcome) -> bool:
     if not outcome.refinement.costs:
         return False
     climb = outcome.attempt.climb
-    paid = climb.value - climb.merit
     given_up = max(climb.history) - climb.value
-    return paid > _PAID * _gap(outcome) or given_up > _GIVEN_UP * _gap(outcome)
+    return climb.paid > _PAID * _gap(outcome) or given_up > _GIVEN_UP * _gap(outcome)
 
 
 def _was_cut_short(outcome: Outcome) -> bool:
