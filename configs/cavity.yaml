@@ -8,5 +8,4 @@ measure: {kind: concurrence, sites: [0, 1]}   # the cavity is traced out
 initial_state: "|100>"
 horizon: 100
 max_amplitude: 3.5
-slot: 0.5
 refine: true

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lyapctl.cores import one_blas_thread
+from lyapctl.design.costs import Cost, FinerGap
 from lyapctl.design.grape import Climb, Grape, ProgressCallback, fitted
 from lyapctl.design.in_order import InOrder
 from lyapctl.design.objective import Evaluation, Objective, Task
@@ -106,21 +107,29 @@ class Climber:
     def _finished(
         self, grape: Grape, task: Task, rule: StoppingRule, progress: ProgressCallback
     ) -> Climb:
-        """The climb. Guiding costs hold it a little short, so it closes the gap without them."""
+        """The climb. Guiding costs hold it a little short, so they are then dropped by degrees."""
         if not task.guides:
             return grape.climb(rule, progress)
         guided = grape.climb(replace(rule, counts_costs=True), progress)
+        guided = guided._replace(paid=self._paid(task, guided))
         goal = task.problem.goal
-        is_near = goal.target[0] - guided.value <= _NEARLY_THERE * goal.measure.ceiling
-        must_close = is_near and not guided.converged and not self._watch.cancelled
-        if not (must_close or task.costs):
-            return guided._replace(paid=0.0)
-        unguided = self._grape(replace(task, guides=()), Start.from_design(guided.design))
-        guided = guided._replace(paid=unguided.paid)
-        if not must_close:
+        climb = guided
+        for guides in _fewer_guides(task.guides):
+            is_near = goal.target[0] - climb.value <= _NEARLY_THERE * goal.measure.ceiling
+            if climb.converged or not is_near or self._watch.cancelled:
+                break
+            grape = self._grape(replace(task, guides=guides), Start.from_design(climb.design))
+            relaxed_rule = replace(rule, counts_costs=True) if guides else rule
+            climb = grape.climb(relaxed_rule, progress).after(climb.history)
+        if climb is guided or not climb.converged:
             return guided
-        closed = unguided.climb(rule, progress)
-        return closed.after(guided.history)._replace(guided=guided) if closed.converged else guided
+        return climb._replace(paid=self._paid(task, climb), guided=guided)
+
+    def _paid(self, task: Task, climb: Climb) -> float:
+        """The config's own costs of a guided climb's pulse."""
+        if not task.costs:
+            return 0.0
+        return self._grape(replace(task, guides=()), Start.from_design(climb.design)).paid
 
     def _progress(
         self, task: Task, label: str | None = None, is_wanted: Callable[[], bool] = lambda: True
@@ -152,3 +161,12 @@ class Climber:
             if self._best_rank is None or (converged, score) > self._best_rank:
                 self._best_rank = converged, score
                 self._watch.best_pulse = pulse
+
+
+def _fewer_guides(guides: tuple[Cost, ...]) -> list[tuple[Cost, ...]]:
+    """First only the gaps on finer models, which a good pulse can close too; and then none."""
+    gaps = [guide for guide in guides if isinstance(guide, FinerGap)]
+    if len(gaps) == len(guides) and not any(gap.running_costs for gap in gaps):
+        return [()]
+    bare_gaps = tuple(replace(gap, running_costs=()) for gap in gaps)
+    return [bare_gaps, ()] if bare_gaps else [()]

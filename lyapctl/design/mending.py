@@ -42,6 +42,7 @@ class Mender:
         self._fewest_slots = 0
         self._follows_real_field = False
         self._level_failures = 0
+        self._ladders = 0  # which of the models with more levels is the guide
 
     @property
     def problem(self) -> Problem:
@@ -90,10 +91,7 @@ class Mender:
 
     def _answer(self, failure: Check, attempt: Attempt) -> bool:
         if failure.model.flaw is Flaw.LEVELS:
-            if self._level_failures == len(_TOP_LEVEL_WEIGHTS):
-                return False
-            self._level_failures += 1
-            return True
+            return self._answer_levels(attempt)
         if failure.model.flaw is Flaw.MEMBERS:
             if self._models.written(self.resolution + 1) is None:
                 return False
@@ -110,19 +108,31 @@ class Mender:
         self._follows_real_field = True
         return is_new
 
+    def _answer_levels(self, attempt: Attempt) -> bool:
+        ladders = [each for each in attempt.checks or [] if each.model.flaw is Flaw.LEVELS]
+        failed = [any(each is other for other in self._failures(attempt)) for each in ladders]
+        # A pulse that suits the ladders it was designed on, but not longer ones, needs those.
+        if self._level_failures and not failed[self._ladders] and self._ladders + 1 < len(ladders):
+            self._ladders += 1
+            return True
+        if self._level_failures == len(_TOP_LEVEL_WEIGHTS):
+            return False
+        self._level_failures += 1
+        return True
+
     def _guides(self, waveform: Waveform) -> tuple[Cost, ...]:
         if not (self._level_failures or self._follows_real_field):
             return ()
-        # The cheapest model of each kind comes first, and so is the one that stays here.
-        models = reversed(list(finer_models(self._models, self.resolution, waveform)))
-        cheapest = {model.flaw: model for model in models}
+        models = list(finer_models(self._models, self.resolution, waveform))
+        ladders = [model for model in models if model.flaw is Flaw.LEVELS]
         guides = []
-        longer = cheapest.get(Flaw.LEVELS)
-        if self._level_failures and longer is not None and longer.top_levels is not None:
+        if self._level_failures and ladders:
+            longer = ladders[min(self._ladders, len(ladders) - 1)]
+            assert longer.top_levels is not None
             weight = _TOP_LEVEL_WEIGHTS[self._level_failures - 1] * self.problem.goal.measure.unit
             cost = RunningCost(weight, longer.top_levels)
-            guides.append(FinerGap(_FINER_WEIGHT, longer.problem, 1, (cost,)))
-        smoother = cheapest.get(Flaw.SLOTS)
-        if self._follows_real_field and smoother is not None:
-            guides.append(FinerGap(_FINER_WEIGHT, smoother.problem, smoother.parts))
+            guides.append(FinerGap(_FINER_WEIGHT, longer.problem, parts=1, running_costs=(cost,)))
+        for model in models:
+            if self._follows_real_field and model.flaw is Flaw.SLOTS:
+                guides.append(FinerGap(_FINER_WEIGHT, model.problem, model.parts))
         return tuple(guides)

@@ -23,6 +23,7 @@ from lyapctl.design.waveform import KnotCounts
 _SIZES = (1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 63, 94, 141, 211, 316)
 _FULLEST = 0.75  # knots to a slot. More than this are no simpler than free slots.
 _AS_GOOD = 0.05  # a share of max_gap: what a pulse that falls short may give up, to be simpler
+_SAME_MAXIMUM = 1e-8  # climbs that end this close in J have found one pulse, or mirror images
 _PARENTS = 2  # that each size hands on, if there are starts to spare
 
 # What the swing costs at first, in units of the measure, in each pass of making a pulse gentler.
@@ -107,7 +108,12 @@ def _leading(attempts: list[Attempt]) -> list[Attempt]:
 def _parents(rounds: Rounds, edges: Reals, attempts: list[Attempt]) -> list[Start]:
     count = _PARENTS if rounds.affordable_starts(edges) > _PARENTS else 1
     ranked = sorted(attempts, key=lambda each: (each.holds, each.climb.merit), reverse=True)
-    return [each.as_start() for each in ranked[: min(count, rounds.refinement.attempts)]]
+    same = _SAME_MAXIMUM * rounds.problem.goal.measure.unit
+    distinct: list[Attempt] = []
+    for attempt in ranked:
+        if all(abs(attempt.climb.merit - each.climb.merit) > same for each in distinct):
+            distinct.append(attempt)
+    return [each.as_start() for each in distinct[: min(count, rounds.refinement.attempts)]]
 
 
 def _most_trustworthy(rounds: Rounds, attempts: list[Attempt]) -> Attempt:

@@ -155,8 +155,9 @@ class ConfigModels:
             raise InputError(f"dims {list(dims)} pass the limit of {caps.KET_DIMENSION:,} states.")
         label = f"more levels: dims {list(dims)}"
         problem = self.on(dims, resolution)
-        added = np.repeat(_beyond(dims, self.dims), problem.goal.measure.space.reference)
-        return FinerModel(Flaw.LEVELS, label, problem, top_levels=added)
+        below_top = tuple(np.maximum(self.dims, np.subtract(dims, _FEW_MORE)).tolist())
+        top_levels = np.repeat(_beyond(dims, below_top), problem.goal.measure.space.reference)
+        return FinerModel(Flaw.LEVELS, label, problem, top_levels=top_levels)
 
     def denser(self, resolution: int) -> list[FinerModel]:
         axes = self.settings.ensemble
@@ -191,10 +192,10 @@ class ConfigModels:
             return None
 
 
-def _beyond(dims: Dims, written: Dims) -> Reals:
-    """1 for each basis state of `dims` that the written sites do not have."""
+def _beyond(dims: Dims, fewer: Dims) -> Reals:
+    """1 for each basis state of `dims` that sites with fewer levels do not have."""
     beyond = np.ones(dims)
-    beyond[tuple(slice(size) for size in written)] = 0
+    beyond[tuple(slice(size) for size in fewer)] = 0
     return beyond.ravel()
 
 

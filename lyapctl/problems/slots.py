@@ -29,7 +29,11 @@ def edges_of(settings: Settings, scales: Scales, start: Pulse | None) -> Reals |
         fewest = _fewest_slots(refine, horizon)
         if start is not None and len(start.amplitudes) >= fewest:  # keep its slots, stretched
             return np.append(start.edges[:-1] * (horizon / start.edges[-1]), horizon)
-        slot = horizon / max(scales.slots(), fewest)
+        count = max(scales.slots(), fewest)
+        if settings.tuned and start is None and refine.shape != "steps":
+            # A multiple, so that these slots can play whatever the fewer could.
+            count *= max(1, round(scales.slots_for_ramps() / count))
+        slot = horizon / count
     if refine.shortest:  # whose slots must be equal, and enough
         slot = horizon / max(_FEWEST_TO_SHORTEN, len(slot_edges(horizon, slot)) - 1)
     return slot_edges(horizon, slot)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.dynamics.problem import Limits
 from lyapctl.measures.base import Measure
@@ -30,6 +31,8 @@ _KICK_ANGLE = 0.3  # the most that kick amplitude × duration may be; it turns t
 _KICK_SHARE = 1 / 20  # the most of the horizon that the kick may take
 
 _RADIANS_PER_SLOT = 0.7  # of a driven transition: nine slots to a cycle lose 2% of a resonant drive
+_RADIANS_PER_STEP = 0.1  # of a ramp: a resonance that it crosses is then not stepped over
+_RAMP_OVER_DRIFT = 6  # no ramp need cross more than the drift's spectrum, about ±3 spreads wide
 # Fewer slots than the first save no time. More than the second are rarely needed, and are slow.
 _FEWEST_SLOTS = 40
 _MOST_SLOTS = 1000
@@ -103,6 +106,20 @@ class Scales:
         to_steer = 2 * self.measure.space.dimension / controls  # an amplitude is two numbers
         count = min(max(to_follow, to_steer, _FEWEST_SLOTS), _MOST_SLOTS)
         return 10 * math.ceil(count / 10 - 1e-6)
+
+    def slots_for_ramps(self) -> float:
+        """Enough for the steps of a ramp across a field's useful range to pass for the ramp.
+
+        With N slots, each step differs from the last by an angle of 2 s(H_k) Δu T/N².
+        """
+        spreads = self.hamiltonians.spreads[0]
+        rates = (
+            2
+            * spreads[1:]
+            * np.minimum(self.limits.upper[0] - self.limits.lower[0], caps.MAGNITUDE)
+        )
+        rate = min(rates.max(), _RAMP_OVER_DRIFT * spreads[0])
+        return min(math.sqrt(rate * self.horizon / _RADIANS_PER_STEP), _MOST_SLOTS)
 
     @cached_property
     def transition_rates(self) -> Reals:

@@ -179,7 +179,6 @@ def test_everything_at_once_converges():
     }
     overrides |= {
         "refine.attempts": 2,
-        "refine.knots": 6,
         "truncated": [],
         "horizon": 8,
         "max_gap": 0.05,
