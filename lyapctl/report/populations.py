@@ -51,6 +51,8 @@ def populations(axes: Axes, traces: list[Trace]) -> None:
     if len(labels) < len(occupied):
         title += f"\n({len(labels)} largest of {len(occupied)})"
     axes.set_ylabel(title)
+    axes.update_datalim([(0, 0)])  # or constant populations would be drawn to rounding error
+    axes.autoscale_view()
     legend(axes, colour_entries(labels) + dash_entries(traces))
 
 
