@@ -31,8 +31,10 @@ _LARGE_ROW_BYTES = 2**24  # a row of this size is itself split into chunks, as h
 # From 1.8, HDF5 checksums its own records. A chunk cache would hide a full disk until too late.
 _WRITING = {"libver": ("v108", "v108"), "rdcc_nbytes": 0}
 _CONVENTIONS = (
-    "hbar = 1; Hamiltonians in radians per unit time; H = drift + sum_k controls[k] * H_k; "
-    "site 0 is the leftmost tensor factor; Z|0> = +|0>; states are in the laboratory frame"
+    "hbar = 1; Hamiltonians in radians per unit time; H = drift + sum_k controls[k] * H_k, "
+    "unless hamiltonians/ holds operators and their coefficients; "
+    "site 0 is the leftmost tensor factor; Z|0> = +|0>; states are in the laboratory frame, "
+    "and in the basis that the config names"
 )
 
 
