@@ -1,4 +1,4 @@
-"""A program and configs written for 1.0.0 give what they gave then."""
+"""Programs and configs written for 1.0.0 and for 1.1.0 give what they gave then."""
 
 import json
 import subprocess
@@ -16,9 +16,13 @@ def leaves(tree, path=()):
         yield path, tree
 
 
-def test_a_script_for_release_1_prints_the_same():
-    printed = subprocess.check_output([sys.executable, DATA / "public_script.py"], text=True)
-    recorded = json.loads((DATA / "release_1.json").read_text())
+@pytest.mark.parametrize(
+    ("script", "output"),
+    [("public_script.py", "release_1.json"), ("public_script_2.py", "release_2.json")],
+)
+def test_a_script_for_an_earlier_release_prints_the_same(script, output):
+    printed = subprocess.check_output([sys.executable, DATA / script], text=True)
+    recorded = json.loads((DATA / output).read_text())
     # Continuous runs agree to the solver's tolerance on other processors, and to rounding on this.
     found = dict(leaves(json.loads(printed)))
     expected = {
