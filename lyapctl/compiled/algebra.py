@@ -3,11 +3,14 @@
 LAPACK would cost more to call than to run at these sizes, and cannot take a different matrix in
 each vector lane. The SVD is the one-sided Jacobi (Hestenes) method: pairs of rows are rotated until
 all are orthogonal. It needs no pivoting, so all lanes take the same steps, and it can start from
-the answer for a nearby matrix.
+the answer for a nearby matrix. Only a large matrix is handed to LAPACK.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from lyapctl.compiled.lanes import (
     Complex,
@@ -23,6 +26,7 @@ from lyapctl.compiled.lanes import (
     where,
 )
 from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import Callback, Routine
 
 # Taylor coefficients in x², highest first. For |x| ≤ π/4 the first term left out is 2e-18.
 _TAYLOR_TERMS = 9
@@ -35,6 +39,10 @@ _SETTLED = 1e-16
 _ORTHOGONAL = 1e-31  # a cosine of 3e-16 is rounding error, so the pair is not rotated
 _NEGLIGIBLE = 1e-64  # the squared overlap of two rows that are themselves rounding error, 1e-16
 _MAX_SWEEPS = 60  # only a guard against an endless loop; a few sweeps are the rule
+MOST_JACOBI_ROWS = (
+    24  # LAPACK is the faster beyond, even against a warm start. No lanes are so large.
+)
+_NOT_NEEDED = Callback(lambda: None)
 
 
 @kernel
@@ -58,7 +66,7 @@ def phase(angle: Real) -> Complex:
 
 
 @kernel
-def round_up(x: float) -> float:
+def round_up(x: Real) -> Real:
     """The least whole number above x ≥ 0. The extra millionth breaks ties, so that 0 gives 1."""
     return rounded(x + 0.500001)
 
@@ -126,16 +134,37 @@ class Svd(NamedTuple):
     vectors: Buffer
     squares: Buffer
     weights: Buffer  # one for each σ, which the caller sets before `recombine`
+    by_lapack: Routine
 
     @classmethod
     def of_size(cls, layout: Layout, rows: int, columns: int) -> "Svd":
-        return cls(
+        svd = cls(
             matrix=layout.scratch(rows, columns),
             basis=layout.scratch(rows, rows),
             vectors=layout.scratch(rows, columns),
             squares=layout.scratch(rows, dtype=float),
             weights=layout.scratch(rows, dtype=float),
+            by_lapack=_NOT_NEEDED,
         )
+        if rows <= MOST_JACOBI_ROWS:
+            return svd
+        return svd._replace(by_lapack=Callback(partial(_decompose_by_lapack, svd)))
+
+
+def _decompose_by_lapack(svd: Svd) -> None:
+    matrix = svd.matrix.as_array()
+    rows, columns = matrix.shape
+    try:
+        left, values, right = np.linalg.svd(matrix, full_matrices=rows > columns)
+    except np.linalg.LinAlgError:  # the state has run away, which its stepper will notice
+        svd.vectors.as_array()[:] = np.nan
+        svd.squares.as_array()[:] = np.nan
+        return
+    svd.basis.as_array()[:] = left.conj().T
+    svd.vectors.as_array()[: len(values)] = values[:, None] * right
+    svd.vectors.as_array()[len(values) :] = 0
+    svd.squares.as_array()[: len(values)] = values**2
+    svd.squares.as_array()[len(values) :] = 0
 
 
 @kernel
@@ -145,6 +174,9 @@ def decompose(svd: Svd, warm: bool) -> None:
     A lane stops when it has converged itself, so its result never depends on its neighbours.
     """
     rows = len(svd.matrix)
+    if rows > MOST_JACOBI_ROWS:
+        svd.by_lapack()
+        return
     if not warm:
         for i in range(rows):
             for j in range(rows):

@@ -2,7 +2,7 @@
 
 A kernel is a template, as in C++: it is compiled anew for each set of argument types, and inlined
 into its caller. An argument annotated `Real`, `Complex` or `Mask` gets as many lanes as the widest
-argument of the call, so a plain 0.0 may be passed for it. `int`, `float` and `bool` stay plain.
+argument of the call, so a plain 0.0 may be passed for it. Python's own types stay plain.
 Any other argument, such as an array or a record, keeps the type that the caller gives it.
 
 Numba asks two things of a new function: a typing rule, which gives the types of a call, and a
@@ -23,7 +23,13 @@ from lyapctl.compiled.pointer_types import ArrayType
 from lyapctl.compiled.record_types import RecordType
 from lyapctl.compiled.vector_types import VectorType, number_type
 
-_PLAIN = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
+_PLAIN = {
+    int: types.int64,
+    float: types.float64,
+    complex: types.complex128,
+    bool: types.boolean,
+    None: types.none,
+}
 
 
 @cache

@@ -16,6 +16,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from lyapctl.compiled import strip_access  # noqa: F401 (importing it registers its lowerings)
 from lyapctl.compiled.calls import make_callable
 from lyapctl.compiled.lanes import KERNELS
 from lyapctl.compiled.lowering import lowered

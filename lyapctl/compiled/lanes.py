@@ -7,7 +7,7 @@ as a NumPy array of length 8. A kernel cannot branch on such a value: it chooses
 with `np.where`, and skips work with `any_lane`, as with `np.any`.
 
 The bodies below say what each primitive means for one lane. `vector_types` compiles them, and
-`pointer_types` compiles `load` and `save`.
+`strip_access` compiles the last four.
 """
 
 import math
@@ -99,3 +99,13 @@ def save(planes: Any, start: int, strip: Complex) -> None:
     """Write the strip that begins at `start`."""
     planes[0, start] = strip.real
     planes[1, start] = strip.imag
+
+
+def gather(vector: Any, indices: Any, start: int) -> Complex:
+    """A strip of scattered elements of a plain complex vector: those at the next few `indices`."""
+    return complex(vector[indices[start]])
+
+
+def transpose(planes: Any, start: int, stride: int, tile: Any) -> None:
+    """Transpose the square of strips at start, start + stride, … into the planes `tile`."""
+    tile[:, 0] = planes[:, start]

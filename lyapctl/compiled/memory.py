@@ -45,6 +45,11 @@ class Buffer:
         self.type = kind
         self.words = (address, *shape)
 
+    def as_array(self) -> NDArray[Any]:
+        """A view in its own shape and type, if it has one lane."""
+        is_complex = self.type.element.kind == "complex"
+        return (self.memory.view(complex) if is_complex else self.memory).reshape(self.shape)
+
     if TYPE_CHECKING:
 
         def __getitem__(self, index: int | tuple[int, ...]) -> Any: ...

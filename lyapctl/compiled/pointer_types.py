@@ -28,9 +28,7 @@ from numba.extending import (
     type_callable,
 )
 
-from lyapctl.compiled import lanes
 from lyapctl.compiled.target import checks_bounds
-from lyapctl.compiled.vector_types import VectorType
 
 _INDEX = ir.IntType(64)
 _ADDRESS = ir.IntType(8).as_pointer()
@@ -64,7 +62,7 @@ class _ArrayModel(models.StructModel):
         super().__init__(manager, array, [("data", types.CPointer(array.element)), *lengths])
 
 
-def _shape(builder: Any, array: ArrayType, value: Any) -> list[Any]:
+def shape_of(builder: Any, array: ArrayType, value: Any) -> list[Any]:
     """The lengths of the axes: constants where the type has them, and else read from the struct."""
     return [
         builder.extract_value(value, _FIRST_LENGTH + axis) if length is None else _INDEX(length)
@@ -72,7 +70,12 @@ def _shape(builder: Any, array: ArrayType, value: Any) -> list[Any]:
     ]
 
 
-def _check_bounds(builder: Any, position: Any, length: Any) -> None:
+def data_of(builder: Any, value: Any) -> Any:
+    """The address of an array's first element."""
+    return builder.extract_value(value, _DATA)
+
+
+def check_bounds(builder: Any, position: Any, length: Any) -> None:
     """If asked for, stop the process unless 0 ≤ position < length. Unsigned, −1 is vast."""
     if checks_bounds():
         with builder.if_then(builder.icmp_unsigned(">=", position, length)):
@@ -88,7 +91,7 @@ def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, li
         indices = list(zip(cgutils.unpack_tuple(builder, index), index_type, strict=True))
     else:
         indices = [(index, index_type)]
-    shape = _shape(builder, array_type, array)
+    shape = shape_of(builder, array_type, array)
     # (i·n₁ + j)·n₂ + k, and so on. "nsw" promises LLVM that this does not overflow.
     offset = _INDEX(0)
     for axis, length in enumerate(shape):
@@ -96,8 +99,8 @@ def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, li
         if axis < len(indices):
             position = context.cast(builder, *indices[axis], types.int64)
             offset = builder.add(offset, position, flags=["nsw"])
-            _check_bounds(builder, position, length)
-    data = builder.extract_value(array, _DATA)
+            check_bounds(builder, position, length)
+    data = data_of(builder, array)
     return builder.gep(data, [offset], inbounds=True), shape[len(indices) :]
 
 
@@ -137,7 +140,7 @@ def _setitem(context: Any, builder: Any, call: Any, values: Any) -> Any:
 def _len(context: Any, builder: Any, call: Any, values: Any) -> Any:
     (array_type,) = call.args
     (array,) = values
-    return _shape(builder, array_type, array)[0]
+    return shape_of(builder, array_type, array)[0]
 
 
 @infer_getattr
@@ -154,13 +157,13 @@ class _ArrayAttributes(AttributeTemplate):
 
 @lower_getattr(ArrayType, "shape")
 def _lower_shape(context: Any, builder: Any, array: ArrayType, value: Any) -> Any:
-    return cgutils.pack_array(builder, _shape(builder, array, value))
+    return cgutils.pack_array(builder, shape_of(builder, array, value))
 
 
 @lower_getattr(ArrayType, "flat")
 def _lower_flat(context: Any, builder: Any, array: ArrayType, value: Any) -> Any:
-    size = reduce(builder.mul, _shape(builder, array, value))
-    return cgutils.make_anonymous_struct(builder, [builder.extract_value(value, _DATA), size])
+    size = reduce(builder.mul, shape_of(builder, array, value))
+    return cgutils.make_anonymous_struct(builder, [data_of(builder, value), size])
 
 
 class RoutineType(types.Callable):
@@ -202,40 +205,3 @@ def _call(context: Any, builder: Any, call: Any, values: Any) -> Any:
     entry = builder.bitcast(builder.extract_value(routine, _CODE), entry_type.as_pointer())
     builder.call(entry, passed)
     return builder.load(result)
-
-
-# `lanes.load` and `lanes.save` move neighbouring numbers of a plain array as one vector.
-_STRIP = VectorType("complex", lanes.STRIP)
-_STRIP_ALIGNMENT = 8  # in bytes: a strip may start at any double
-type_callable(lanes.load)(lambda context: lambda planes, start: _STRIP)
-type_callable(lanes.save)(lambda context: lambda planes, start, strip: types.none)
-
-
-def _strip_addresses(context: Any, builder: Any, call: Any, values: Any) -> list[Any]:
-    """Where a strip's real parts are, and where its imaginary parts are."""
-    planes_type, start_type = call.args[:2]
-    planes, start = values[:2]
-    start = context.cast(builder, start, start_type, types.int64)
-    _, length = _shape(builder, planes_type, planes)
-    data = builder.extract_value(planes, _DATA)
-    _check_bounds(builder, start, builder.sub(length, _INDEX(lanes.STRIP - 1)))
-    vector = ir.VectorType(ir.DoubleType(), lanes.STRIP).as_pointer()
-    offsets = start, builder.add(start, length)
-    return [builder.bitcast(builder.gep(data, [each], inbounds=True), vector) for each in offsets]
-
-
-@lower_builtin(lanes.load, ArrayType, types.Integer)
-def _load(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    addresses = _strip_addresses(context, builder, call, values)
-    parts = [builder.load(address, align=_STRIP_ALIGNMENT) for address in addresses]
-    return cgutils.make_anonymous_struct(builder, parts)
-
-
-@lower_builtin(lanes.save, ArrayType, types.Integer, types.Any)
-def _save(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    _, _, strip_type = call.args
-    _, _, strip = values
-    strip = context.cast(builder, strip, strip_type, _STRIP)
-    for part, address in enumerate(_strip_addresses(context, builder, call, values)):
-        builder.store(builder.extract_value(strip, part), address, align=_STRIP_ALIGNMENT)
-    return context.get_dummy_value()

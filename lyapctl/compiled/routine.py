@@ -59,6 +59,25 @@ class Routine:
         def __call__(self, *arguments: Any) -> Any: ...
 
 
+class Callback(Routine):
+    """A Python function that a kernel can call, with no arguments and no result.
+
+    It works on the arrays behind shared buffers, and must not raise. The call costs a microsecond
+    and takes the GIL, so it is for dense algebra that is large enough for LAPACK to do faster.
+    """
+
+    def __init__(self, function: Callable[[], None]) -> None:
+        def entry(*unused: int) -> int:
+            function()
+            return 0
+
+        self.type = Signature()
+        self._entry = _ENTRY(entry)  # owns the code
+        self._code_address = ctypes.cast(self._entry, ctypes.c_void_p).value or 0
+        self._record_address = 0
+        self.words = (self._code_address, self._record_address)
+
+
 _POINTERS = Buffer, Routine
 
 
