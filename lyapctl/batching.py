@@ -7,6 +7,7 @@ as for one point, but each per-point field has a row for every point.
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
+from operator import is_
 from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar, get_origin
 
 import numpy as np
@@ -50,6 +51,25 @@ def joined(records: Sequence[Record], counts: Sequence[int]) -> Record:
         rows = np.concatenate([getattr(each, name) for each in records])
         changes[name] = rows.repeat(counts, axis=0)
     return replace(first, **changes)  # type: ignore[return-value]
+
+
+def point_of(batch: Record, index: int) -> Record:
+    """One point of a batch. What all its points share stays the very same object."""
+    given: Any = batch
+    if isinstance(given, tuple):
+        parts: Any = tuple(point_of(each, index) for each in given)
+        return batch if all(map(is_, parts, given)) else parts
+    if not isinstance(given, Batched):
+        return batch
+    names = _field_names(given)
+    own = {name: point_of(getattr(given, name), index) for name in names.shared}
+    own |= {name: getattr(given, name) for name in names.per_point}
+    for name in names.per_point:
+        if len(own[name]) > 1:
+            own[name] = own[name][index : index + 1]
+    if all(value is getattr(given, name) for name, value in own.items()):
+        return batch
+    return replace(given, **own)  # type: ignore[return-value]
 
 
 class _FieldNames(NamedTuple):

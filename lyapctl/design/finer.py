@@ -7,7 +7,6 @@ with each of those put back.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple, Protocol
 
@@ -80,9 +79,7 @@ def replayed_on(model: FinerModel, design: Design) -> Problem:
 
 def final_value(problem: Problem, watch: Watch) -> float:
     """The measure at the end of a one-point problem's pulse."""
-    never_reached = replace(problem.goal, max_gap=np.full(1, -math.inf))  # so no arrival is timed
-    solution = solve(replace(problem.sampled(2), goal=never_reached), watch)
-    return float(solution.entanglement[0, -1])
+    return float(solve(problem.for_its_end(), watch).entanglement[0, -1])
 
 
 def least_of(checks: list[Check]) -> Check | None:

@@ -121,9 +121,8 @@ def search_tolerance(problem: Problem) -> float:
 def _substeps_to_search(problem: Problem, duration: float) -> float:
     """Enough for the strongest pulses, found by playing them."""
     error = search_tolerance(problem)
-    never_reached = replace(problem.goal, max_gap=np.full(1, -math.inf))  # so no arrival is timed
-    solver = replace(problem.solver, samples=2, tolerance=np.array([error]))
-    trial = replace(problem, goal=never_reached, solver=solver)
+    solver = replace(problem.solver, tolerance=np.array([error]))
+    trial = replace(problem, solver=solver).for_its_end()
 
     def needed_by(pulse: Playback) -> float:
         found = integrated(trial.driven_by(pulse), Watch(), solve)

@@ -54,7 +54,7 @@ class FeedbackStarts:
     def start(self, number: int, edges: Reals, watch: Watch) -> Start | None:
         """The fields that an attempt's feedback plays, or None if its solver gives up."""
         feedback = self._feedback(number, edges)
-        problem = self.problem.sampled(2).driven_by(feedback)
+        problem = self.problem.for_its_end().driven_by(feedback)
         if feedback.tuned:
             problem = _with_gentle_limits(problem, feedback.bias, edges[1])
         solution = solve(problem, watch)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.arrays import Reals
-from lyapctl.compiled.algebra import clear, copy, phase, scale
+from lyapctl.compiled.algebra import clear, copy, scale
 from lyapctl.compiled.lanes import STRIP, conj, dot, kernel, load, save
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
@@ -30,11 +30,15 @@ from lyapctl.dynamics.exponential import (
     Exponential,
     from_planes,
     most_pieces,
+    pieces_in,
+    prefactor,
+    stored_generator,
     to_planes,
 )
 from lyapctl.dynamics.factors import carried_state, factoring
 from lyapctl.dynamics.problem import Problem
-from lyapctl.dynamics.strips import Strips, add_overlaps, assemble, chebyshev_step, contract
+from lyapctl.dynamics.products import Backward
+from lyapctl.dynamics.reduction import reduction_of
 
 _EIGENVALUE_FLOOR = 1e-14  # just above rounding error; keeps a noisy state's factor invertible
 _VALUE, _SMOOTH, _RUNNING_COST = range(3)  # places in `readings`
@@ -51,7 +55,7 @@ class _Adjoint(NamedTuple):
     measure: Routine
     factoring: Routine
     exponential: Exponential
-    backward: Strips  # G† under noise; else G itself, whose adjoint is −G
+    backward: Backward
     noisy: bool
     durations: Buffer
     pulse: Buffer
@@ -62,8 +66,7 @@ class _Adjoint(NamedTuple):
     factor: Buffer
     factor_gradient: Buffer
     costate: Buffer
-    term_costates: Buffer  # the costate of each term of a series
-    overlaps: Buffer  # ∂J by each stored entry of G, within one slot
+    term_costates: Buffer  # the costate of each term of a series, or of the latest three
     at_edges: Buffer  # the state at each slot's edge
     at_pieces: Buffer  # the state at the start of each piece of one slot
     readings: Buffer
@@ -79,15 +82,18 @@ class PulseScorer:
     def __init__(
         self, problem: Problem, durations: Reals, largest: Reals, prices: Reals | None = None
     ) -> None:
+        reduction = reduction_of(problem)
+        if reduction is not None:
+            problem = reduction.problem
+            prices = None if prices is None else reduction.subspace.means(prices)
         self._goal = problem.goal
         self._largest = largest
         layout = Layout.single()
         shape = problem.initial.shape[1:]
-        exponential = Exponential.of(problem, layout)
+        generator = stored_generator(problem, layout)
+        exponential = Exponential.of(problem, generator, layout)
         planes = exponential.series.result.shape
-        backward = exponential.series.strips
-        if problem.noisy:
-            backward = Strips.of(problem.systems, shape[1], layout, noisy=True, adjoint=True)
+        kept_costates = MOST_TERMS + 2 if generator.reads_costates else 3
         self._pulse = np.zeros(largest.shape)
         self._gradient = np.zeros(largest.shape)
         self._readings = np.zeros(3)
@@ -95,7 +101,7 @@ class PulseScorer:
             measure=problem.goal.measure_routine(layout),
             factoring=factoring(problem, layout, _EIGENVALUE_FLOOR),
             exponential=exponential,
-            backward=backward,
+            backward=generator.backward(),
             noisy=problem.noisy,
             durations=layout.shared(durations),
             pulse=layout.shared(self._pulse),
@@ -106,8 +112,7 @@ class PulseScorer:
             factor=layout.scratch(*shape),
             factor_gradient=layout.scratch(*shape),
             costate=layout.scratch(*planes, dtype=float),
-            term_costates=layout.scratch(MOST_TERMS + 2, *planes, dtype=float),
-            overlaps=layout.scratch(*exponential.series.strips.summed.shape, dtype=float),
+            term_costates=layout.scratch(kept_costates, *planes, dtype=float),
             at_edges=layout.scratch(len(durations) + 1, *planes, dtype=float),
             at_pieces=layout.scratch(
                 most_pieces(problem, largest, durations), *planes, dtype=float
@@ -144,11 +149,13 @@ def _on_entries(problem: Problem, prices: Reals) -> Reals:
 @kernel
 def score_pulse(data: _Adjoint) -> None:
     exponential = data.exponential
-    state = data.exponential.series.result
-    to_planes(data.initial.flat, state)
+    series = data.exponential.series
+    state = series.result
+    to_planes(series, data.initial.flat, state)
     for slot in range(len(data.pulse)):
         copy(state.flat, data.at_edges[slot].flat)
-        pieces = exponential.set_fields(data.pulse[slot], data.durations[slot])
+        exponential.set_fields(data.pulse[slot], data.durations[slot])
+        pieces = pieces_in(series, data.durations[slot])
         for _ in range(pieces):
             exponential.advance(data.durations[slot] / pieces)
     copy(state.flat, data.at_edges[len(data.pulse)].flat)
@@ -165,7 +172,8 @@ def score_pulse(data: _Adjoint) -> None:
 @kernel
 def _measure_final_state(data: _Adjoint) -> None:
     """Measure the final state, and start the costate from its gradient."""
-    from_planes(data.exponential.series.result, data.state.flat)
+    series = data.exponential.series
+    from_planes(series, series.result, data.state.flat)
     data.factoring(data.state, data.factor)
     value, smooth, slope = data.measure(data.factor, data.factor_gradient, False)
     data.readings[_VALUE] = value
@@ -174,7 +182,7 @@ def _measure_final_state(data: _Adjoint) -> None:
     scale(data.factor_gradient.flat, slope, data.state.flat)
     if data.noisy:
         _to_density_gradient(data.factor, data.factor_gradient, slope, data.state)
-    to_planes(data.state.flat, data.costate)
+    to_planes(series, data.state.flat, data.costate)
 
 
 @kernel
@@ -193,6 +201,11 @@ def _to_density_gradient(factor: Buffer, gradient: Buffer, slope: float, out: Bu
         for i in range(len(factor)):
             for j in range(len(factor)):
                 out[i, first + j] += weight * gradient[i, column] * conj(factor[j, column])
+    for first in range(0, factor.shape[1], len(factor)):  # Γ is Hermitian, but for rounding
+        for i in range(len(factor)):
+            for j in range(i + 1):
+                out[i, first + j] = 0.5 * (out[i, first + j] + conj(out[j, first + i]))
+                out[j, first + i] = conj(out[i, first + j])
 
 
 @kernel
@@ -202,15 +215,16 @@ def _add_running_cost(data: _Adjoint, edge: int) -> None:
     cost = 0.0
     for i in range(len(data.prices)):
         price = data.edge_weights[edge] * data.prices[i]
-        real = state[0, STRIP + i]
-        imaginary = state[1, STRIP + i]
+        place = data.exponential.series.places[i]
+        real = state[0, place]
+        imaginary = state[1, place]
         if data.noisy:  # the population is an entry of ρ
             cost += price * real
-            data.costate[0, STRIP + i] -= price
+            data.costate[0, place] -= price
         else:  # it is the squared modulus of an amplitude
             cost += price * (real * real + imaginary * imaginary)
-            data.costate[0, STRIP + i] -= price * (2.0 * real)
-            data.costate[1, STRIP + i] -= price * (2.0 * imaginary)
+            data.costate[0, place] -= price * (2.0 * real)
+            data.costate[1, place] -= price * (2.0 * imaginary)
     data.readings[_RUNNING_COST] += cost
 
 
@@ -219,50 +233,51 @@ def _backward_through_slot(data: _Adjoint, slot: int) -> None:
     """Carry the costate to the start of a slot, and fill in the slot's gradient."""
     exponential = data.exponential
     state = data.exponential.series.result
-    pieces = exponential.set_fields(data.pulse[slot], data.durations[slot])
+    exponential.set_fields(data.pulse[slot], data.durations[slot])
+    pieces = pieces_in(exponential.series, data.durations[slot])
     duration = data.durations[slot] / pieces
     order = 0
-    if data.noisy:
-        assemble(data.backward, data.pulse[slot])
     copy(data.at_edges[slot].flat, state.flat)
     for piece in range(pieces):
         copy(state.flat, data.at_pieces[piece].flat)
         order = exponential.advance(duration)
-    clear(data.overlaps.flat)
     for piece in range(pieces):
         if piece > 0:  # the last piece's series is still in place
             copy(data.at_pieces[pieces - 1 - piece].flat, state.flat)
             exponential.advance(duration)
-        _backward_through_piece(data, duration, order)
-    scale(data.overlaps.flat, 2.0 / exponential.series.spectrum[RADIUS], data.overlaps.flat)
-    contract(exponential.series.strips, data.overlaps, data.gradient[slot])
+        _backward_through_piece(data, duration, order, data.gradient[slot])
 
 
 @kernel
-def _backward_through_piece(data: _Adjoint, duration: float, order: int) -> None:
-    """Carry the costate back through one piece, and add that piece's share to `overlaps`.
+def _backward_through_piece(data: _Adjoint, duration: float, order: int, gradient: Buffer) -> None:
+    """Carry the costate back through one piece, and add that piece's share to the gradient.
 
     The adjoint of the Chebyshev recurrence is Clenshaw's, μ_k = a_k λ + 2A† μ_k+1 + μ_k+2, where
     a_k are the series' weights and μ_k is the costate of term k. The new costate is μ_0.
     """
     series = data.exponential.series
-    term_costates = data.term_costates
-    sign = 1.0 if data.noisy else -1.0  # G† is sign times `backward`
-    centre = -sign * series.spectrum[CENTRE]
-    step = sign * 2.0 / series.spectrum[RADIUS]
-    phase_factor = phase(-series.spectrum[CENTRE] * duration)
-    rows = range(STRIP, term_costates.shape[2] - STRIP, STRIP)
+    costates = data.term_costates
+    kept = len(costates)
+    centre = series.spectrum[CENTRE]
+    step = 2.0 / series.spectrum[RADIUS]
+    overall = conj(prefactor(series, duration))
+    rows = range(STRIP, costates.shape[2] - STRIP, STRIP)
+    later = costates[(order + 1) % kept]
+    latest = costates[(order + 2) % kept]
     for row in rows:
-        save(data.costate, row, phase_factor * load(data.costate, row))
-        save(term_costates[order + 1], row, 0j)
-        save(term_costates[order + 2], row, 0j)
+        save(data.costate, row, overall * load(data.costate, row))
+        save(later, row, 0j)
+        save(latest, row, 0j)
     for back in range(order + 1):
         k = order - back
         half = 0.5 if k == 1 else 1.0  # the first step of the series lacks the factor 2
+        current = costates[k % kept]
         for row in rows:
-            own = series.weights[k] * load(data.costate, row) + load(term_costates[k + 2], row)
-            save(term_costates[k], row, half * own)
-        current = term_costates[k]
-        chebyshev_step(data.backward, centre, half * step, term_costates[k + 1], current, current)
-    add_overlaps(series.strips, term_costates, series.terms, order, data.overlaps)
-    copy(term_costates[0].flat, data.costate.flat)
+            own = series.weights[k] * load(data.costate, row) + load(latest, row)
+            save(current, row, half * own)
+        if k < order:
+            data.backward.step(centre, half * step, later, series.terms[k], current)
+        latest = later
+        later = current
+    data.backward.add_gradient(costates, series.terms, order, step, gradient)
+    copy(costates[0].flat, data.costate.flat)

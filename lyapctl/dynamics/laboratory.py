@@ -8,17 +8,16 @@ from typing import NamedTuple
 from lyapctl.compiled.lanes import Real, kernel
 from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.routine import Routine
-from lyapctl.dynamics.frame import Frame, rotate, set_time
-from lyapctl.dynamics.generators import Generators, motion
+from lyapctl.dynamics.frame import rotate, set_time
+from lyapctl.dynamics.generators import Noise, noisy_motion
+from lyapctl.dynamics.law import Law, set_fields
 
 
 class Laboratory(NamedTuple):
-    steer: Routine
+    law: Law
     factoring: Routine
-    frame: Frame
-    generators: Generators
-    continuous: bool  # held fields need no slope
-    factor: Buffer
+    noise: Noise
+    continuous: bool  # and therefore noisy. Held fields need no slope.
     steered: Buffer  # the factor in the rotating frame
 
 
@@ -26,10 +25,11 @@ class Laboratory(NamedTuple):
 def steer_in_laboratory(
     lab: Laboratory, time: Real, state: Buffer, slope: Buffer, fields: Buffer, warm: bool
 ) -> Real:
-    lab.factoring(state, lab.factor)
-    set_time(lab.frame, time)
-    rotate(lab.frame, lab.factor, lab.steered, False)
-    objective: Real = lab.steer(time, lab.steered, slope, fields, warm)
+    law = lab.law
+    lab.factoring(state, law.lab_state)
+    set_time(law.frame, time)
+    rotate(law.frame, law.lab_state, lab.steered, False)
+    objective = set_fields(law, time, lab.steered, fields, warm)
     if lab.continuous:
-        motion(lab.generators, fields, state.flat, slope.flat)
+        noisy_motion(law.generators, lab.noise, fields, state, slope)
     return objective

@@ -67,7 +67,7 @@ class Law(NamedTuple):
         return cls(
             measure=measure,
             frame=frame,
-            generators=Generators.of(problem.system, shape[1], layout, noisy=False),
+            generators=Generators.of(problem.system, layout),
             response=feedback.response,
             gain=layout.per_point(feedback.gain, fixed=False),
             bias=layout.per_point(feedback.bias, fixed=False),
@@ -91,29 +91,9 @@ class Law(NamedTuple):
 def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, warm: bool) -> Real:
     """The closed loop in the rotating frame, where only feedback and the kick move the state."""
     set_time(law.frame, time)
-    reading: Reading = law.measure(state, law.gradient, warm)
-    objective, _, _ = reading
     rotate(law.frame, state, law.lab_state, True)
-    rotate(law.frame, law.gradient, law.lab_vector, True)
-
-    progress = time * law.kick_rate[0]
-    fading = maximum(1.0 - progress * progress, 0.0)
-    envelope = law.switches[KICKING] * fading * fading * fading
+    objective = set_fields(law, time, state, fields, warm)
     vector = law.lab_vector.flat
-    for k in range(len(fields)):
-        signal = 0.0
-        tangent = law.tangents[k].flat
-        for row in range(len(vector)):
-            change = component(law.generators, k + 1, row, law.lab_state.flat)
-            tangent[row] = change
-            signal += dot(vector[row], change)
-        significant = abs(signal) > _ZERO_SIGNAL * law.signal_scales[k]
-        law.signals[k] = where(significant, signal, 0.0)
-        field = law.bias[k] + law.switches[STEERING] * (_response(law, k) + envelope * law.kick[k])
-        fields[k] = maximum(law.lower[k], minimum(law.upper[k], field))
-    for disc in range(len(law.radii)):
-        _limit_modulus(law, disc, fields)
-
     clear(vector)
     for k in range(len(fields)):
         weight = fields[k] - law.bias[k]
@@ -121,6 +101,34 @@ def steer(law: Law, time: Real, state: Buffer, slope: Buffer, fields: Buffer, wa
         for row in range(len(vector)):
             vector[row] += weight * tangent[row]
     rotate(law.frame, law.lab_vector, slope, False)
+    return objective
+
+
+@kernel
+def set_fields(law: Law, time: Real, state: Buffer, fields: Buffer, warm: bool) -> Real:
+    """From the state in the rotating frame, once the frame's time and `lab_state` are set."""
+    reading: Reading = law.measure(state, law.gradient, warm)
+    objective, _, _ = reading
+    rotate(law.frame, law.gradient, law.lab_vector, True)
+
+    progress = time * law.kick_rate[0]
+    fading = maximum(1.0 - progress * progress, 0.0)
+    envelope = law.switches[KICKING] * fading * fading * fading
+    vector = law.lab_vector
+    for k in range(len(fields)):
+        signal = 0.0
+        tangent = law.tangents[k].flat
+        for row in range(len(vector)):
+            for column in range(vector.shape[1]):
+                change = component(law.generators, k + 1, row, column, law.lab_state)
+                tangent[row * vector.shape[1] + column] = change
+                signal += dot(vector[row, column], change)
+        significant = abs(signal) > _ZERO_SIGNAL * law.signal_scales[k]
+        law.signals[k] = where(significant, signal, 0.0)
+        field = law.bias[k] + law.switches[STEERING] * (_response(law, k) + envelope * law.kick[k])
+        fields[k] = maximum(law.lower[k], minimum(law.upper[k], field))
+    for disc in range(len(law.radii)):
+        _limit_modulus(law, disc, fields)
     return objective
 
 

@@ -55,7 +55,7 @@ def measured(problem: Problem, factors: Complexes) -> Reals:
         norms = np.linalg.norm(factors, axis=(1, 2), keepdims=True)
         states[..., : factors.shape[2]] = factors / norms
     data = _Several(
-        measure=problem.goal.measure_routine(layout),
+        measure=problem.goal.value_routine(layout),
         states=layout.shared(states),
         gradient=layout.scratch(*shape),
         values=layout.shared(values),

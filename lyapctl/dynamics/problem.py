@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lyapctl.arrays import Complexes, Integers, Reals
-from lyapctl.batching import Batched, PointReals
+from lyapctl.batching import Batched, PointReals, point_of
 from lyapctl.compiled.memory import Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.dynamics.convergence import within_gap
 from lyapctl.dynamics.modulation import Modulation
 from lyapctl.measures.base import Measure, Smoothing
+from lyapctl.physics.noise import Dissipator
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.seeds import Purpose, uniform
 
@@ -26,7 +27,7 @@ _WEAKEST_KICK = 0.5  # of its range: a kick drawn near zero would leave its cont
 @dataclass(frozen=True)
 class System(Batched):
     hamiltonians: OperatorStack  # the drift, then the controls
-    dissipator: OperatorStack | None  # one superoperator
+    dissipator: Dissipator | None
     # If given, this is the Hamiltonian, and `hamiltonians` only stands in for its scales: the drift
     # is H at t = 0 with no field, and each control is a typical ∂H/∂u_k within the limits.
     modulation: Modulation | None = None
@@ -84,6 +85,11 @@ class Goal(Batched):
     def measure_routine(self, layout: Layout, softness: float = 1.0) -> Routine:
         return self.measure.routine(layout, Smoothing(softness, self.least_eigenvalue))
 
+    def value_routine(self, layout: Layout) -> Routine:
+        """The same, for a caller that reads no gradient."""
+        smoothing = Smoothing(1.0, self.least_eigenvalue, wants_gradient=False)
+        return self.measure.routine(layout, smoothing)
+
 
 @dataclass(frozen=True, eq=False)
 class Solver(Batched):
@@ -91,6 +97,8 @@ class Solver(Batched):
     max_steps: int
     phase_too_large: bool  # the drift turns so far that its phase has no digits left
     tolerance: PointReals
+    # If not, only the samples are wanted: held fields may skip the totals that need the measure.
+    follows_objective: bool = True
 
 
 class Response(IntEnum):
@@ -184,12 +192,26 @@ class Problem(Batched):
         return not self.modulated
 
     def layout(self) -> Layout:
-        """Held fields fill the vector units from within one state; continuous ones take lanes."""
-        continuous = self.drive.edges is None
-        return Layout.suiting(self.system.hamiltonians.size) if continuous else Layout.single()
+        """Continuous fields take vector lanes, and held ones fill them from within one state.
+
+        Two qubits are too few for that, so their held feedback takes lanes too. A design's start
+        does not, since it is alone and can share the design's kernels.
+        """
+        if self.drive.edges is not None:
+            is_swept = isinstance(self.drive, Feedback) and self.solver.follows_objective
+            if self.noisy or not is_swept or self.goal.measure.space.dims != (2, 2):
+                return Layout.single()
+        return Layout.suiting(self.system.hamiltonians.size)
+
+    def point(self, index: int) -> "Problem":
+        return replace(point_of(self, index), initial=self.initial[index : index + 1])
 
     def driven_by(self, drive: Drive) -> "Problem":
         return replace(self, drive=drive)
 
     def sampled(self, samples: int) -> "Problem":
         return replace(self, solver=replace(self.solver, samples=samples))
+
+    def for_its_end(self) -> "Problem":
+        """For when only the fields and the last sample are wanted, and none of the totals."""
+        return replace(self, solver=replace(self.solver, samples=2, follows_objective=False))

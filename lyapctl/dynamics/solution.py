@@ -1,7 +1,9 @@
 """What the dynamics give back, for a batch of points."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.physics.states import from_factors
@@ -36,6 +38,18 @@ class Solution:
     totals: Totals
     change: Reals  # how far the objective moved, up or down, after any kick
     late_change: Reals  # the same in the last quarter of the run
+
+    @classmethod
+    def joined(cls, solutions: list["Solution"]) -> "Solution":
+        """Of points with held fields, one after another."""
+        parts: dict[str, Any] = {}
+        for field in fields(cls):
+            values = [getattr(each, field.name) for each in solutions]
+            if field.name == "totals":
+                parts[field.name] = Totals(*map(np.concatenate, zip(*values, strict=True)))
+            else:
+                parts[field.name] = np.concatenate(values)
+        return cls(**parts)
 
     @property
     def state(self) -> Complexes:

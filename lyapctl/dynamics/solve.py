@@ -11,10 +11,9 @@ from lyapctl.compiled.routine import Routine
 from lyapctl.compiled.signatures import FLAG, Signature
 from lyapctl.dynamics import integration, recording
 from lyapctl.dynamics.adaptive import adaptive_stepper
-from lyapctl.dynamics.exponential import Exponential, generator_norms
 from lyapctl.dynamics.factors import carried_state, factoring
 from lyapctl.dynamics.frame import Frame
-from lyapctl.dynamics.generators import Generators
+from lyapctl.dynamics.generators import Noise
 from lyapctl.dynamics.integration import Integration
 from lyapctl.dynamics.laboratory import Laboratory, steer_in_laboratory
 from lyapctl.dynamics.law import Law, steer
@@ -22,7 +21,8 @@ from lyapctl.dynamics.modulated import solve_modulated
 from lyapctl.dynamics.playback import Observer, begin_playing, observe
 from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.dynamics.recording import Recording, Samples, record
-from lyapctl.dynamics.slotted import slotted_stepper
+from lyapctl.dynamics.reduction import may_be_reduced, reduction_of
+from lyapctl.dynamics.slotted import Propagator, slotted_stepper
 from lyapctl.dynamics.solution import Solution, Totals
 from lyapctl.dynamics.start import Start, begin
 from lyapctl.dynamics.watch import Watch
@@ -34,6 +34,23 @@ def solve(problem: Problem, watch: Watch) -> Solution:
     """Integrate every point of the batch, from its initial state to its horizon."""
     if problem.modulated:
         return solve_modulated(problem, watch, solve)
+    if not may_be_reduced(problem):
+        return _solve_whole(problem, watch)
+    # Each point has a subspace of its own, so that its result does not depend on its batch.
+    points = [problem.point(index) for index in range(len(problem.initial))]
+    reductions = [reduction_of(point) for point in points]
+    if not any(reductions):
+        return _solve_whole(problem, watch)
+    solutions = []
+    for point, reduction in zip(points, reductions, strict=True):
+        if reduction is None:
+            solutions.append(_solve_whole(point, watch))
+        else:
+            solutions.append(reduction.lifted(_solve_whole(reduction.problem, watch)))
+    return solutions[0] if len(solutions) == 1 else Solution.joined(solutions)
+
+
+def _solve_whole(problem: Problem, watch: Watch) -> Solution:
     callers_activity = watch.activity
     watch.activity = callers_activity or Report("Diagonalising")
     assembly = _Assembly(problem)
@@ -45,11 +62,10 @@ def solve(problem: Problem, watch: Watch) -> Solution:
         adaptive_stepper(run, assembly.layout).run()
         amplitudes = None
     else:
-        exponential = Exponential.of(problem, assembly.layout)
-        norms = assembly.layout.per_point(generator_norms(problem))
+        propagator = Propagator.of(problem, assembly.layout)
         run = assembly.integration(watch)
         output = assembly.output(len(edges) - 1, problem.system.controls)
-        slotted_stepper(problem, run, exponential, norms, output).run()
+        slotted_stepper(problem, run, propagator, output, assembly.layout).run()
         amplitudes = output.memory
     totals = run.results.memory[:, 0].T  # (totals, points)
     return _solution(problem, assembly.samples, totals, amplitudes)
@@ -74,7 +90,9 @@ class _Assembly:
         layout = problem.layout()
         self.layout = layout
         self.frame = Frame.of(problem, layout)
-        self.measure = problem.goal.measure_routine(layout)
+        goal = problem.goal
+        steered = isinstance(problem.drive, Feedback)
+        self.measure = goal.measure_routine(layout) if steered else goal.value_routine(layout)
         self.factoring = factoring(problem, layout)
         self.occupancy = Occupancy.of(layout)
         # A converged state stands still in the rotating frame, unless noise moves it anyway.
@@ -140,17 +158,11 @@ class _Assembly:
         steering = Routine(steer, law, self.equation)
         equation = steering
         if self.in_laboratory:
-            continuous = feedback.edges is None
-            generators = law.generators
-            if continuous:  # and yet in the laboratory frame, so there is noise
-                generators = Generators.of(problem.system, self.shape[1], layout, noisy=True)
             laboratory = Laboratory(
-                steer=steering,
+                law=law,
                 factoring=self.factoring,
-                frame=self.frame,
-                generators=generators,
-                continuous=continuous,
-                factor=self._state(),
+                noise=Noise.of(problem.system, layout),
+                continuous=feedback.edges is None,
                 steered=self._state(),
             )
             equation = Routine(steer_in_laboratory, laboratory, self.equation)

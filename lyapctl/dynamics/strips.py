@@ -19,7 +19,6 @@ from lyapctl.compiled.lanes import (
     conj,
     dot,
     kernel,
-    lane,
     load,
     maximum,
     minimum,
@@ -29,12 +28,8 @@ from lyapctl.compiled.lanes import (
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.dynamics.generators import Entries
 from lyapctl.dynamics.problem import System
+from lyapctl.dynamics.products import Format, blocks_in, centre_and_radius, lane_sum, padded
 from lyapctl.physics.seeds import mix
-
-
-def padded(size: int) -> int:
-    """The length of a state's planes. It starts at STRIP, since a strip may overhang either end."""
-    return STRIP * (math.ceil(size / STRIP) + 2)
 
 
 class Strips(NamedTuple):
@@ -45,22 +40,38 @@ class Strips(NamedTuple):
     targets: Buffer  # for each term, where in `summed` it goes
     terms: Buffer
     summed: Buffer
+    overlaps: Buffer  # ∂J by each entry of `summed`
 
-    @classmethod
-    def of(
-        cls, systems: tuple[System, ...], width: int, layout: Layout, *, noisy: bool, adjoint: bool
-    ) -> "Strips":
-        """For states of `width` columns, which the systems share equally."""
-        pattern = _pattern(systems, width, noisy, adjoint)
-        return cls(
-            starts=pattern.starts,
-            sources=pattern.sources,
-            places=pattern.places,
-            owners=pattern.owners,
-            targets=pattern.targets,
-            terms=layout.per_point(pattern.terms),
-            summed=layout.scratch(2, STRIP * pattern.distinct_strips, dtype=float),
-        )
+
+def in_strips(systems: tuple[System, ...], width: int, layout: Layout) -> Format:
+    """For factors of `width` columns, which the systems share equally."""
+    pattern = _pattern(systems, width)
+    size = systems[0].hamiltonians.size * width
+    strips = Strips(
+        starts=pattern.starts,
+        sources=pattern.sources,
+        places=pattern.places,
+        owners=pattern.owners,
+        targets=pattern.targets,
+        terms=layout.per_point(pattern.terms),
+        summed=layout.scratch(2, STRIP * pattern.distinct_strips, dtype=float),
+        overlaps=layout.scratch(2, STRIP * pattern.distinct_strips, dtype=float),
+    )
+    return Format(
+        data=strips,
+        length=padded(size),
+        places=STRIP + np.arange(size),
+        hold=hold_strips,
+        step=step_by_strips,
+        step_back=step_back_by_strips,
+        add_gradient=add_gradient_by_strips,
+        reads_costates=True,
+    )
+
+
+def count_strips(entries: Entries) -> int:
+    blocks = entries.rows // STRIP
+    return len(np.unique(blocks * 2 * entries.size + entries.columns - entries.rows))
 
 
 class _Pattern(NamedTuple):
@@ -76,10 +87,8 @@ class _Pattern(NamedTuple):
 
 
 @lru_cache(maxsize=4)  # a search plays many pulses on one system
-def _pattern(systems: tuple[System, ...], width: int, noisy: bool, adjoint: bool) -> _Pattern:
-    entries = Entries.of(systems, width, noisy)
-    if adjoint:
-        entries = entries.adjoint()
+def _pattern(systems: tuple[System, ...], width: int) -> _Pattern:
+    entries = Entries.of(systems, width)
     length = padded(entries.size)
     operators = entries.owners.max(initial=0) + 1
 
@@ -104,7 +113,7 @@ def _pattern(systems: tuple[System, ...], width: int, noisy: bool, adjoint: bool
     values = np.zeros((len(entries.values), STRIP * len(terms)), complex)
     values[:, STRIP * term_of_entry + row_in_block[kept]] = entries.values[:, kept]
 
-    blocks = math.ceil(entries.size / STRIP)
+    blocks = blocks_in(entries.size)
     layout = Layout.single()
     return _Pattern(
         starts=layout.shared(strip_blocks.searchsorted(np.arange(blocks + 1))),
@@ -125,8 +134,8 @@ def _hashed(positions: Integers, values: Complexes) -> Integers:
 
 
 @kernel
-def assemble(strips: Strips, fields: Buffer) -> None:
-    """summed = G₀ + Σ u_k G_k."""
+def hold_strips(strips: Strips, fields: Buffer) -> tuple[float, float]:
+    """summed = G₀ + Σ u_k G_k, whose frequencies are bounded by Gershgorin's discs."""
     for place in range(0, strips.summed.shape[1], STRIP):
         save(strips.summed, place, 0j)
     for term in range(len(strips.owners)):
@@ -136,10 +145,6 @@ def assemble(strips: Strips, fields: Buffer) -> None:
         total = load(strips.summed, place) + weight * load(strips.terms, STRIP * term)
         save(strips.summed, place, total)
 
-
-@kernel
-def spectral_range(strips: Strips) -> tuple[float, float]:
-    """The centre and half-width of a range that holds the frequencies, by Gershgorin's discs."""
     lows = math.inf
     highs = -math.inf
     for block in range(len(strips.starts) - 1):
@@ -153,19 +158,13 @@ def spectral_range(strips: Strips) -> tuple[float, float]:
                 radius += sqrt(dot(values, values))
         lows = minimum(middle - radius, lows)
         highs = maximum(middle + radius, highs)
-    low = math.inf
-    high = -math.inf
-    for index in range(STRIP):
-        low = minimum(lane(lows, index), low)
-        high = maximum(lane(highs, index), high)
-    return 0.5 * (high + low), 0.5 * (high - low)
+    return centre_and_radius(lows, highs)
 
 
 @kernel
-def chebyshev_step(
+def step_by_strips(
     strips: Strips, centre: float, scale: float, latest: Buffer, earlier: Buffer, out: Buffer
 ) -> None:
-    """out = scale · (G − i·centre) latest + earlier."""
     for block in range(len(strips.starts) - 1):
         row = STRIP * (block + 1)
         own = load(latest, row)
@@ -176,27 +175,29 @@ def chebyshev_step(
 
 
 @kernel
-def add_overlaps(
-    strips: Strips, lefts: Buffer, rights: Buffer, count: int, overlaps: Buffer
+def step_back_by_strips(
+    strips: Strips, centre: float, scale: float, later: Buffer, term: Buffer, out: Buffer
 ) -> None:
-    """Gather what Σ_j ⟨lefts[j + 1]|G|rights[j]⟩ gains from each stored value of G."""
+    step_by_strips(strips, centre, -scale, later, out, out)  # since G† = −G
+
+
+@kernel
+def add_gradient_by_strips(
+    strips: Strips, costates: Buffer, terms: Buffer, order: int, scale: float, gradient: Buffer
+) -> None:
+    """First by each stored value of G, and from those by each field."""
+    overlaps = strips.overlaps
+    for place in range(0, overlaps.shape[1], STRIP):
+        save(overlaps, place, 0j)
     for block in range(len(strips.starts) - 1):
         for strip in range(strips.starts[block], strips.starts[block + 1]):
             place = strips.places[strip]
             source = strips.sources[strip]
             total = load(overlaps, place)
-            for j in range(count):
-                total += load(lefts[j + 1], STRIP * (block + 1)) * conj(load(rights[j], source))
+            for j in range(order):
+                total += load(costates[j + 1], STRIP * (block + 1)) * conj(load(terms[j], source))
             save(overlaps, place, total)
-
-
-@kernel
-def contract(strips: Strips, overlaps: Buffer, gradient: Buffer) -> None:
-    """Turn gathered overlaps into the gradient in each field."""
     for term in range(len(strips.owners)):
         if strips.owners[term] > 0:  # the drift has no field
             rates = dot(load(overlaps, strips.targets[term]), load(strips.terms, STRIP * term))
-            rate = 0.0
-            for index in range(STRIP):
-                rate += lane(rates, index)
-            gradient[strips.owners[term] - 1] += rate
+            gradient[strips.owners[term] - 1] += scale * lane_sum(rates)

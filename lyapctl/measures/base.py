@@ -30,6 +30,7 @@ TINY = 1e-150  # a floor for divisors: its square, and that of its inverse, are 
 class Smoothing(NamedTuple):
     softness: float  # 1 rounds a measure's kinks off as the law needs, and 0 as little as can be
     least_eigenvalue: Reals  # that any state of each point can have
+    wants_gradient: bool = True  # if not, a kernel may leave the gradient unfilled
 
 
 @dataclass(frozen=True)

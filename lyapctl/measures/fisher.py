@@ -9,7 +9,7 @@ the greatest eigenvalue of the Fisher matrix.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,6 +45,12 @@ class FisherInformation(Measure):
     def unit(self) -> float:
         return float(np.ptp(self.eigenvalues) ** 2)
 
+    @cached_property
+    def _stack(self) -> OperatorStack:
+        """The generators, scaled so that the greatest value is 1."""
+        stack = OperatorStack.of(self.generators)
+        return replace(stack, values=stack.values / np.sqrt(self.unit))
+
     def bound(self, spectra: Reals) -> Reals:
         """Each eigenvalue pairs with its opposite number (Fiderer, Fraïsse and Braun)."""
         sums = spectra + spectra[:, ::-1]
@@ -52,7 +58,7 @@ class FisherInformation(Measure):
         return np.asarray(weights @ (self.eigenvalues - self.eigenvalues[::-1]) ** 2 / 2)
 
     def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
-        stack = OperatorStack.of(self.generators)
+        stack = self._stack
         axes = len(self.generators)
         size = self.space.dimension
         rank = self.space.columns
@@ -60,13 +66,14 @@ class FisherInformation(Measure):
             starts=layout.shared(stack.starts, fixed=False),
             rows=layout.shared(stack.rows, fixed=False),
             columns=layout.shared(stack.columns, fixed=False),
-            values=layout.shared(stack.values[0] / np.sqrt(self.unit), fixed=False),
+            values=layout.shared(stack.values[0], fixed=False),
             unit=self.unit,
             state=Svd.of_size(layout, rank, size),
             axes=Svd.of_size(layout, axes, axes),
             mixing=layout.scratch(axes, rank, rank),
             residuals=layout.scratch(axes, rank, size),
             best=layout.scratch(rank, size),
+            wants_gradient=smoothing.wants_gradient,
         )
         return self._compiled(read_fisher, data, layout)
 
@@ -106,6 +113,7 @@ class _Fisher(NamedTuple):
     mixing: Buffer  # h, for each generator
     residuals: Buffer  # the columns of GW − Wh, for each generator
     best: Buffer  # one of the residuals, projected on the best axes
+    wants_gradient: bool
 
 
 @kernel
@@ -125,6 +133,8 @@ def read_fisher(data: _Fisher, state: Buffer, gradient: Buffer, warm: bool) -> R
                 data.mixing[a, i, j] = weight * inner(svd.vectors[i], data.residuals[a, j])
         _subtract_mixing_product(data.mixing[a], svd.vectors, data.residuals[a])
     value = _best_axes(data)
+    if not data.wants_gradient:
+        return value, value, 1.0
 
     # With the residual r = GW − Wh along the best axis, the gradient of 4‖r‖² is 8(Gr − rh).
     clear(svd.vectors.flat)

@@ -43,6 +43,7 @@ class SquareFactorMeasure(Measure):
             lower=layout.scratch(size, size),
             rows=layout.scratch(size, self.space.columns),
             gradient=layout.scratch(size, size),
+            wants_gradient=smoothing.wants_gradient,
         )
         return self._compiled(read_square_factor, data, layout)
 
@@ -52,6 +53,7 @@ class _Factorised(NamedTuple):
     lower: Buffer  # L
     rows: Buffer  # Q
     gradient: Buffer
+    wants_gradient: bool
 
 
 @kernel
@@ -70,5 +72,6 @@ def read_square_factor(data: _Factorised, state: Buffer, gradient: Buffer, warm:
         data.lower[i, i] = length
         scale(rows[i], where(length > _EMPTY_ROW, 1.0 / length, 0.0), rows[i])
     reading: Reading = data.measure(data.lower, data.gradient, warm)
-    multiply(data.gradient, rows, gradient)
+    if data.wants_gradient:
+        multiply(data.gradient, rows, gradient)
     return reading

@@ -10,11 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyapctl.arrays import Reals
-from lyapctl.compiled.algebra import Svd, decompose, inner, multiply, recombine
+from lyapctl.arrays import Integers, Reals
+from lyapctl.compiled.algebra import (
+    MOST_JACOBI_ROWS,
+    Svd,
+    copy,
+    decompose,
+    inner,
+    multiply,
+    recombine,
+)
 from lyapctl.compiled.lanes import Real, exp, kernel, log, maximum, minimum, sqrt, where
 from lyapctl.compiled.memory import Buffer, Layout
-from lyapctl.compiled.routine import Routine
+from lyapctl.compiled.routine import Callback, Routine
 from lyapctl.measures.base import Cut, Measure, Reading, Smoothing, Space
 from lyapctl.measures.profiles import Profile
 from lyapctl.measures.schmidt import SchmidtMeasure
@@ -61,13 +69,67 @@ class MixedNegativity(Measure):
         entries = np.arange(size * size).reshape(dims + dims)
         for site in self.cut:
             entries = entries.swapaxes(site, len(dims) + site)
+        places = entries.reshape(size, size)
+        width = _WIDTH * max(smoothing.softness, _LEAST_SOFTNESS)
+        if size > MOST_JACOBI_ROWS:
+            large = _Lapack(places, self.space.columns, smoothing.wants_gradient)
+            return self._compiled(read_large_negativity, large.data(layout, width), layout)
         data = _Transposed(
-            places=layout.shared(entries.reshape(size, size)),
+            places=layout.shared(places),
             svd=Svd.of_size(layout, size, size),
             witness=layout.scratch(size, size),
-            width=_WIDTH * max(smoothing.softness, _LEAST_SOFTNESS),
+            width=width,
+            wants_gradient=smoothing.wants_gradient,
         )
         return self._compiled(read_negativity, data, layout)
+
+
+class _Lapack:
+    """The algebra of `read_negativity`, for a matrix so large that NumPy does it faster."""
+
+    def __init__(self, places: Integers, columns: int, wants_gradient: bool) -> None:
+        self._places = places
+        self._wants_gradient = wants_gradient
+        self._factor = np.zeros((len(places), columns), complex)
+        self._squares = np.zeros(len(places))
+        self._weights = np.zeros(len(places))
+        self._vectors = np.zeros(places.shape, complex)
+
+    def data(self, layout: Layout, width: float) -> "_Large":
+        return _Large(
+            factor=layout.shared(self._factor),
+            squares=layout.shared(self._squares),
+            weights=layout.shared(self._weights),
+            diagonalise=Callback(self._diagonalise),
+            apply_witness=Callback(self._apply_witness),
+            width=width,
+            wants_gradient=self._wants_gradient,
+        )
+
+    def _diagonalise(self) -> None:
+        if not np.isfinite(self._factor).all():  # the state has run away
+            self._squares[:] = np.nan
+            return
+        transposed = (self._factor @ self._factor.conj().T).take(self._places)
+        if self._wants_gradient:
+            eigenvalues, self._vectors = np.linalg.eigh(transposed)
+        else:
+            eigenvalues = np.linalg.eigvalsh(transposed)
+        self._squares[:] = (1 + eigenvalues) ** 2
+
+    def _apply_witness(self) -> None:
+        scaled = self._vectors * (self._weights * np.sqrt(self._squares))
+        self._factor[:] = (scaled @ self._vectors.conj().T).take(self._places) @ self._factor
+
+
+class _Large(NamedTuple):
+    factor: Buffer  # the state's, and afterwards its gradient
+    squares: Buffer  # this and the next are as in `Svd`
+    weights: Buffer
+    diagonalise: Routine
+    apply_witness: Routine
+    width: float
+    wants_gradient: bool
 
 
 class _Transposed(NamedTuple):
@@ -75,6 +137,7 @@ class _Transposed(NamedTuple):
     svd: Svd
     witness: Buffer
     width: float
+    wants_gradient: bool
 
 
 @kernel
@@ -88,7 +151,9 @@ def read_negativity(data: _Transposed, state: Buffer, gradient: Buffer, warm: bo
             svd.matrix.flat[data.places[i, j]] = inner(state[j], state[i]) + identity
     decompose(svd, warm)
 
-    value, smooth = _soft_negativity(svd, data.width)
+    value, smooth = _soft_negativity(svd.squares, svd.weights, data.width)
+    if not data.wants_gradient:
+        return value, smooth, 1.0
     recombine(svd)
     for i in range(size):
         for j in range(size):
@@ -98,7 +163,18 @@ def read_negativity(data: _Transposed, state: Buffer, gradient: Buffer, warm: bo
 
 
 @kernel
-def _soft_negativity(svd: Svd, width: float) -> tuple[Real, Real]:
+def read_large_negativity(data: _Large, state: Buffer, gradient: Buffer, warm: bool) -> Reading:
+    copy(state.flat, data.factor.flat)
+    data.diagonalise()
+    value, smooth = _soft_negativity(data.squares, data.weights, data.width)
+    if data.wants_gradient:
+        data.apply_witness()
+        copy(data.factor.flat, gradient.flat)
+    return value, smooth, 1.0
+
+
+@kernel
+def _soft_negativity(squares: Buffer, weights: Buffer, width: float) -> tuple[Real, Real]:
     """The negativity and its smooth stand-in, whose slope in each eigenvalue goes into `weights`.
 
     Continued below zero, it is the greatest −Σλ over sets of at least one eigenvalue. The stand-in
@@ -110,19 +186,19 @@ def _soft_negativity(svd: Svd, width: float) -> tuple[Real, Real]:
     """
     least = math.inf
     value = 0.0
-    for i in range(len(svd.squares)):
-        least = minimum(sqrt(svd.squares[i]) - 1.0, least)
-        value += maximum(0.0, 1.0 - sqrt(svd.squares[i]))
+    for i in range(len(squares)):
+        least = minimum(sqrt(squares[i]) - 1.0, least)
+        value += maximum(0.0, 1.0 - sqrt(squares[i]))
     potential = maximum(least - _LEAST_MARGIN * width, -_ZERO_MARGIN * width)
     log_partition = 0.0
     any_occupied = 0.0
-    for i in range(len(svd.squares)):
-        eigenvalue = sqrt(svd.squares[i]) - 1.0
+    for i in range(len(squares)):
+        eigenvalue = sqrt(squares[i]) - 1.0
         depth = (potential - where(eigenvalue < least + _ROUNDING, least, eigenvalue)) / width
         boltzmann = exp(-minimum(abs(depth), _MAX_DEPTH))
-        svd.weights[i] = where(depth > 0.0, 1.0, boltzmann) / (1.0 + boltzmann)
+        weights[i] = where(depth > 0.0, 1.0, boltzmann) / (1.0 + boltzmann)
         log_partition += maximum(depth, 0.0) + log(1.0 + boltzmann)
-        any_occupied += svd.weights[i] * (1.0 - any_occupied)
-    for i in range(len(svd.squares)):
-        svd.weights[i] *= -2.0 / (any_occupied * sqrt(svd.squares[i]))
+        any_occupied += weights[i] * (1.0 - any_occupied)
+    for i in range(len(squares)):
+        weights[i] *= -2.0 / (any_occupied * sqrt(squares[i]))
     return value, width * (log_partition + log(any_occupied)) - potential

@@ -17,8 +17,10 @@ from lyapctl.physics.seeds import Purpose, complex_normal
 _ROUNDING = 3e-15  # about a dozen roundings of operators of norm 1; any more is a true coupling
 
 
-def coupled_pairs(matrices: Sequence[Matrix], dims: tuple[int, ...]) -> list[tuple[int, int]]:
-    """Enough pairs of sites to connect all those that the matrices, each of norm about 1, connect.
+def coupled_pairs(
+    matrices: Sequence[Matrix], norms: Reals, dims: tuple[int, ...]
+) -> list[tuple[int, int]]:
+    """Enough pairs of sites to connect all those that the matrices, of about these norms, connect.
 
     A double commutator that is not zero is almost surely not zero for random A, B, state and sum of
     the matrices. So one random choice decides, with products of matrices and vectors alone.
@@ -26,7 +28,7 @@ def coupled_pairs(matrices: Sequence[Matrix], dims: tuple[int, ...]) -> list[tup
     size = matrices[0].shape[0]
     count = max(size, len(matrices), 2 * max(dims))
     weights, amplitudes, local_entries = complex_normal(np.arange(3), Purpose.STATE, count)
-    total = sum(weight * each for weight, each in zip(weights, matrices, strict=False))
+    weights = weights[: len(matrices)] / norms
     state = amplitudes[:size].reshape(dims)
 
     def apply_local(site: int, ket: Complexes) -> Complexes:
@@ -36,7 +38,8 @@ def coupled_pairs(matrices: Sequence[Matrix], dims: tuple[int, ...]) -> list[tup
         return np.asarray(diagonal * ket + hopping * np.roll(ket, 1, site))
 
     def apply_total(ket: Complexes) -> Complexes:
-        return np.asarray(total @ ket.ravel()).reshape(dims)
+        products = (each @ ket.ravel() for each in matrices)
+        return np.asarray(sum(map(np.multiply, weights, products))).reshape(dims)
 
     def apply_commutator(site: int, ket: Complexes) -> Complexes:
         return apply_total(apply_local(site, ket)) - apply_local(site, apply_total(ket))

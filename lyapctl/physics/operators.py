@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lyapctl.arrays import Complexes, Integers
+from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.batching import Batched, PointComplexes, PointReals
 from lyapctl.physics.seeds import Purpose, complex_normal
 from lyapctl.physics.spins import spin_component
@@ -22,6 +22,7 @@ Matrix: TypeAlias = Any
 DENSE_UP_TO = 64  # such matrices are cheap, and spare a small problem the slow import of SciPy
 # Diagonalising costs d³, about a second at this size. Beyond, only a spectrum's ends are sought.
 DIAGONALISED_UP_TO = 1024
+_ROWS_AT_ONCE = 2**16  # of a large matrix, so that what is made from it takes little memory
 _VARIANCE_ROUNDING = 1e-14  # taken off ⟨H²⟩, so that a multiple of the identity has no spread
 
 PAULIS = {
@@ -43,10 +44,21 @@ def from_entries(size: int, rows: Integers, columns: Integers, values: Complexes
 
 
 def entries(matrix: Matrix) -> tuple[Integers, Integers, Complexes]:
-    """Rows, columns and values of the entries that are not zero."""
-    rows, columns = matrix.nonzero()
-    values = np.asarray(matrix[rows, columns]).ravel() if len(rows) else np.zeros(0)
-    return rows.astype(np.int64), columns.astype(np.int64), values.astype(complex)
+    """Rows, columns and values of the entries that are not zero, row by row."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = matrix.nonzero()
+        return (
+            rows.astype(np.int64),
+            columns.astype(np.int64),
+            matrix[rows, columns].astype(complex),
+        )
+    matrix = matrix.tocsr()
+    if not (matrix.has_canonical_format and matrix.data.all()):
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int64), np.diff(matrix.indptr))
+    return rows, matrix.indices.astype(np.int64), matrix.data.astype(complex, copy=False)
 
 
 def identity(size: int) -> Matrix:
@@ -64,6 +76,22 @@ def kron(left: Matrix, right: Matrix) -> Matrix:
 def frobenius(matrix: Matrix) -> float:
     _, _, values = entries(matrix)
     return float(np.linalg.norm(values))
+
+
+def commutator_norm(left: Matrix, right: Matrix) -> float:
+    """Frobenius's."""
+    parts = (left[rows] @ right - right[rows] @ left for rows in _some_rows(left))
+    return math.hypot(*map(frobenius, parts))
+
+
+def is_hermitian(matrix: Matrix) -> bool:
+    """Exactly."""
+    transposed = matrix.T if isinstance(matrix, np.ndarray) else matrix.T.tocsr()
+    return not any((matrix[rows] != transposed[rows].conj()).sum() for rows in _some_rows(matrix))
+
+
+def _some_rows(matrix: Matrix) -> list[slice]:
+    return [slice(row, row + _ROWS_AT_ONCE) for row in range(0, matrix.shape[0], _ROWS_AT_ONCE)]
 
 
 def adjoint(matrix: Matrix) -> Matrix:
@@ -132,21 +160,11 @@ def lowest_pair(matrix: Matrix) -> tuple[tuple[float, float], Complexes]:
     return (lowest, following), vector[:, 0]
 
 
-def dissipator(jumps: Sequence[Matrix], size: int) -> Matrix:
-    """Lindblad's Σ LρL† − ½{L†L, ρ}, as a matrix that acts on ρ flattened row by row."""
-    one = identity(size)
-    total = 0 * kron(one, one)
-    for jump in jumps:
-        decay = adjoint(jump) @ jump
-        total = total + kron(jump, jump.conj()) - 0.5 * (kron(decay, one) + kron(one, decay.T))
-    return total
-
-
 @dataclass(frozen=True, eq=False)
 class OperatorStack(Batched):
     """Several sparse operators for a batch of points that share one pattern of entries.
 
-    Operator k owns entries starts[k]:starts[k + 1].
+    Operator k owns entries starts[k]:starts[k + 1], which are sorted by row.
     """
 
     size: int
@@ -161,20 +179,33 @@ class OperatorStack(Batched):
     @np.errstate(over="ignore", invalid="ignore")  # a vast dissipator's spread is never used
     def of(cls, matrices: Sequence[Matrix]) -> "OperatorStack":
         size = matrices[0].shape[0]
-        parts = [entries(matrix) for matrix in matrices]
-        rows, columns, values = (np.concatenate(each) for each in zip(*parts, strict=True))
-        starts = np.cumsum([0, *(len(own_rows) for own_rows, _, _ in parts)])
-        count = len(matrices)
-        owner = np.repeat(np.arange(count), np.diff(starts))
-        # The spectral norm is at most the greatest sum of magnitudes along a row or a column.
-        row_sums = np.bincount(owner * size + rows, abs(values), count * size)
-        column_sums = np.bincount(owner * size + columns, abs(values), count * size)
-        norms = np.maximum(row_sums, column_sums).reshape(count, size).max(axis=1).astype(float)
-        # The eigenvalues have mean Tr H / d, and mean square Tr H†H / d.
-        means = np.bincount(owner, np.where(rows == columns, values.real, 0), count) / size
-        squares = np.bincount(owner, abs(values) ** 2, count) / size
-        spreads = np.sqrt(np.maximum(squares * (1 - _VARIANCE_ROUNDING) - means**2, 0))
-        return cls(size, starts, rows, columns, values[None], norms[None], spreads[None])
+        counts = [_count_entries(matrix) for matrix in matrices]
+        starts = np.cumsum([0, *counts])
+        stack = cls(
+            size=size,
+            starts=starts,
+            rows=np.empty(starts[-1], np.int64),
+            columns=np.empty(starts[-1], np.int64),
+            values=np.empty((1, starts[-1]), complex),
+            norms=np.zeros((1, len(matrices))),
+            spreads=np.zeros((1, len(matrices))),
+        )
+        for k, matrix in enumerate(matrices):
+            own = slice(starts[k], starts[k + 1])
+            stack.rows[own], stack.columns[own], stack.values[0, own] = entries(matrix)
+            rows = stack.rows[own]
+            columns = stack.columns[own]
+            magnitudes = abs(stack.values[0, own])
+            # The spectral norm is at most the greatest sum of magnitudes along a row or a column.
+            sums = (np.bincount(lines, magnitudes, size).max() for lines in (rows, columns))
+            stack.norms[0, k] = max(sums)
+            # The eigenvalues have mean Tr H / d, and mean square Tr H†H / d.
+            mean = _sum_in_order(stack.values[0, own][rows == columns].real) / size
+            square = _sum_in_order(np.square(magnitudes, out=magnitudes)) / size
+            stack.spreads[0, k] = np.sqrt(
+                np.maximum(square * (1 - _VARIANCE_ROUNDING) - mean**2, 0)
+            )
+        return stack
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -189,15 +220,46 @@ class OperatorStack(Batched):
         end = self.starts[count]
         return bool((self.rows[:end] == self.columns[:end]).all())
 
+    def diagonals(self) -> Complexes:
+        """(points, operators, size)."""
+        chosen = self.rows == self.columns
+        diagonals = np.zeros((len(self.values), len(self), self.size), complex)
+        diagonals[:, self.owners[chosen], self.rows[chosen]] = self.values[:, chosen]
+        return diagonals
+
+    def off_diagonal_sums(self, lines: Integers) -> Reals:
+        """(points, operators, size) sums of magnitudes along `lines`, the rows or the columns."""
+        places = self.owners * self.size + lines
+        magnitudes = abs(self.values) * (self.rows != self.columns)
+        sums = [np.bincount(places, each, len(self) * self.size) for each in magnitudes]
+        return np.array(sums, float).reshape(len(sums), len(self), self.size)
+
     def matrices(self) -> list[Matrix]:
         """The operators of the first point."""
-        spans = map(slice, self.starts[:-1], self.starts[1:])
-        return [
-            from_entries(self.size, self.rows[i], self.columns[i], self.values[0, i]) for i in spans
-        ]
+        if self.size <= DENSE_UP_TO:
+            return list(self.dense())
+        from scipy import sparse
+
+        matrices = []
+        for own in map(slice, self.starts[:-1], self.starts[1:]):  # they share the stack's memory
+            row_starts = self.rows[own].searchsorted(np.arange(self.size + 1))
+            parts = self.values[0, own], self.columns[own], row_starts
+            matrices.append(sparse.csr_array(parts, shape=(self.size, self.size)))
+        return matrices
 
     def dense(self) -> Complexes:
         """The operators of the first point, as one (count, size, size) array."""
         matrices = np.zeros((len(self), self.size, self.size), complex)
         matrices[self.owners, self.rows, self.columns] = self.values[0]
         return matrices
+
+
+def _count_entries(matrix: Matrix) -> int:
+    if isinstance(matrix, np.ndarray):
+        return int(np.count_nonzero(matrix))
+    return int(matrix.count_nonzero())
+
+
+def _sum_in_order(values: Reals) -> np.float64:
+    """The spreads set the automatic gain, so stored configs depend on how their sums round."""
+    return np.float64(np.cumsum(values)[-1] if len(values) else 0)

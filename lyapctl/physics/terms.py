@@ -7,7 +7,7 @@ fitted by a power of a or a†, or by a polynomial in n; failing that, it is lis
 
 import math
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from lyapctl.physics.spins import spin_component
 
 _MOST_OPERATOR_TERMS = 24  # that are written out: a few lines of a terminal
 _MOST_KET_TERMS = 8  # about one line
+_MOST_ENTRIES = 2**22  # more would take many seconds, and gigabytes
 _MOST_FOUND = 2000  # the expansion stops here, since a dense matrix on n qubits has 4ⁿ terms
 _ROUNDING = 1e-13  # of the greatest entry; a smaller coefficient is rounding error
 _FIT_TOLERANCE = 10  # times that, since a least-squares fit adds rounding of its own
@@ -33,24 +34,34 @@ class Term(NamedTuple):
 
 
 def basis_labels(dims: tuple[int, ...]) -> list[str]:
+    return [_label(digits, dims) for digits in np.ndindex(dims)]
+
+
+def basis_label(index: int, dims: tuple[int, ...]) -> str:
+    return _label(np.unravel_index(index, dims), dims)
+
+
+def _label(digits: Sequence[object], dims: tuple[int, ...]) -> str:
     joiner = "," if max(dims) > 10 else ""
-    return [f"|{joiner.join(map(str, digits))}⟩" for digits in np.ndindex(dims)]
+    return f"|{joiner.join(map(str, digits))}⟩"
 
 
 def ket_terms(ket: Complexes, dims: tuple[int, ...]) -> str:
-    labels = basis_labels(dims)
-    terms = [Term(ket[i], (labels[i],)) for i in np.flatnonzero(abs(ket) > _ROUNDING)]
-    return _written(terms, _MOST_KET_TERMS)
+    present = np.flatnonzero(abs(ket) > _ROUNDING)
+    terms = [Term(ket[i], (basis_label(i, dims),)) for i in present[:_MOST_KET_TERMS]]
+    return _written(terms, len(present))
 
 
 def operator_terms(matrix: Matrix, dims: tuple[int, ...], spins: Container[int] = ()) -> str:
     """In Pauli matrices on qubits; on other sites in J, or a, adag and n, or else transitions."""
+    if matrix.size > _MOST_ENTRIES:
+        return f"a matrix of {matrix.size:,} entries, which is too large to expand"
     rows, columns, values = operators.entries(matrix)
     found = _terms(rows, columns, values, dims, spins, 0, _ROUNDING * abs(values).max(initial=0))
     terms = list(islice(found, _MOST_FOUND))
     if len(terms) == _MOST_FOUND:
         return f"a matrix of {len(values):,} entries, with too many terms to list"
-    return _written(sorted(terms, key=_order), _MOST_OPERATOR_TERMS)
+    return _written(sorted(terms, key=_order)[:_MOST_OPERATOR_TERMS], len(terms))
 
 
 def _order(term: Term) -> tuple[int, list[int]]:
@@ -161,11 +172,12 @@ def _ladder_operators(offset: int, lower_levels: Integers, site: int) -> tuple[l
     return [name], elements[:, None]
 
 
-def _written(terms: list[Term], most: int) -> str:
+def _written(terms: list[Term], count: int) -> str:
+    """The first few terms, of `count` in all."""
     if not terms:
         return "0"
     text = ""
-    for term in terms[:most]:
+    for term in terms:
         sign, size = _sign_and_size(term.coefficient)
         words = term.factors if size == "1" and term.factors else (size, *term.factors)
         if text:
@@ -173,8 +185,8 @@ def _written(terms: list[Term], most: int) -> str:
         elif sign == "-":
             text = "-"
         text += " ".join(words)
-    if len(terms) > most:
-        text += f" + {len(terms) - most:,} more terms"
+    if count > len(terms):
+        text += f" + {count - len(terms):,} more terms"
     return text
 
 

@@ -18,6 +18,7 @@ from lyapctl.config.trees import split_key
 from lyapctl.dynamics.problem import System
 from lyapctl.errors import InputError, under
 from lyapctl.physics import operators
+from lyapctl.physics.noise import Dissipator
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.parts import Part
 from lyapctl.physics.states import Preparation
@@ -56,7 +57,7 @@ def beside_reference(system: System, levels: int) -> System:
         modulation = replace(modulation, operators=_with_idle(modulation.operators, levels))
     dissipator = system.dissipator
     if dissipator is not None:
-        dissipator = _superoperator_with_idle(dissipator, levels)
+        dissipator = _noise_with_idle(dissipator, levels)
     hamiltonians = _with_idle(system.hamiltonians, levels)
     return replace(system, hamiltonians=hamiltonians, dissipator=dissipator, modulation=modulation)
 
@@ -77,14 +78,9 @@ def _with_idle(stack: OperatorStack, levels: int) -> OperatorStack:
 
 
 @lru_cache(maxsize=8)
-def _superoperator_with_idle(stack: OperatorStack, levels: int) -> OperatorStack:
-    size = math.isqrt(stack.size)
-    indices: Integers = np.arange((size * levels) ** 2).reshape(size, levels, size, levels)
-    indices = indices.swapaxes(1, 2).reshape(size**2, levels**2)  # (entry of ρ, of the idle one's)
-    rows = indices[stack.rows].ravel()
-    columns = indices[stack.columns].ravel()
-    values = np.repeat(stack.values[0], levels**2)
-    return OperatorStack.of([operators.from_entries(indices.size, rows, columns, values)])
+def _noise_with_idle(noise: Dissipator, levels: int) -> Dissipator:
+    jumps = _with_idle(noise.jumps, levels)
+    return replace(noise, jumps=jumps, decay=_with_idle(noise.decay, levels))
 
 
 def with_one_input(settings: Settings, part: Part) -> Settings:

@@ -23,6 +23,8 @@ from lyapctl.problems.sites import Dims, site_dimensions
 from lyapctl.problems.starts import preparation_of
 from lyapctl.problems.system import system_of
 
+_MOST_EMPTY_COLUMNS = 64  # stored configs depend on it
+
 
 class Member(NamedTuple):
     label: str
@@ -168,7 +170,7 @@ def _space(settings: Settings, dims: Dims, reference: int, preparation: Preparat
         return Space(dims, mixed=True, columns=columns, reference=reference)
     # Noise raises the rank. Two qubits compile once for every rank. And under `levels` alone, the
     # softened concurrence counts the empty columns too, so dropping them would change the law.
-    counts_empty = measure.levels and measure.sites is None and size <= caps.NOISY_DIMENSION
+    counts_empty = measure.levels and measure.sites is None and size <= _MOST_EMPTY_COLUMNS
     if settings.noise or size == 4 or counts_empty:
         return Space(dims, mixed=True, columns=size)
     return Space(dims, mixed=True, columns=max(2, rank))  # one column would stand for a ket
@@ -181,9 +183,10 @@ def _measure(settings: Settings, space: Space) -> Measure:
 
 
 def _check_entries(system: System, space: Space, key: str) -> None:
-    if len(system.hamiltonians.rows) * space.columns > 2 * caps.OPERATOR_ENTRIES:
+    most = 2 * caps.operator_entries(space.dimension)
+    if len(system.hamiltonians.rows) * space.columns > most:
         raise InputError(
-            f"would pass the limit of {2 * caps.OPERATOR_ENTRIES:,} matrix entries, counted once "
+            f"would pass the limit of {most:,} matrix entries, counted once "
             "for each column of a mixed state.",
             (key,),
         )

@@ -151,8 +151,9 @@ class ConfigModels:
         return models
 
     def _with_levels(self, dims: Dims, resolution: int) -> FinerModel:
-        if math.prod(dims) > caps.KET_DIMENSION:
-            raise InputError(f"dims {list(dims)} pass the limit of {caps.KET_DIMENSION:,} states.")
+        most = caps.PROPAGATED_DIMENSION
+        if math.prod(dims) > most:
+            raise InputError(f"dims {list(dims)} pass the limit of {most:,} states.")
         label = f"more levels: dims {list(dims)}"
         problem = self.on(dims, resolution)
         below_top = tuple(np.maximum(self.dims, np.subtract(dims, _FEW_MORE)).tolist())
@@ -205,8 +206,8 @@ def _leads_past(problem: Problem, dims: Dims, site: int, levels: int) -> bool:
     size = space.dimension
     is_higher = np.unravel_index(np.arange(size), (*dims, space.reference))[site] >= levels
     for system in problem.systems:
-        for stack in (system.operators, system.dissipator):
-            # The dissipator acts on ρ, whose column is an entry's index modulo the size.
-            if stack and (is_higher[stack.rows % size] & ~is_higher[stack.columns % size]).any():
+        noise = system.dissipator.stacks if system.dissipator else ()
+        for stack in (system.operators, *noise):
+            if (is_higher[stack.rows] & ~is_higher[stack.columns]).any():
                 return True
     return False

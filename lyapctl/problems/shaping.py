@@ -32,7 +32,7 @@ def shaping_of(settings: Settings, options: Refine, limits: Limits, edges: Reals
     with under("knots"):
         knots = knot_counts(settings, options.knots)
     shaping = Shaping(
-        shape=_shape(settings, options),
+        shape=shape_of(settings, options),
         knots=knots,
         discs=_discs(limits),
         low_pass=low_pass,
@@ -52,7 +52,7 @@ def knot_counts(settings: Settings, given: int | dict[str, int] | None) -> KnotC
     return tuple(named.get(control) for control in range(controls))
 
 
-def _shape(settings: Settings, options: Refine) -> str:
+def shape_of(settings: Settings, options: Refine) -> str:
     if options.shape:
         return options.shape
     start_shape = options.start.shape if options.start else None

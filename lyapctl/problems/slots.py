@@ -10,6 +10,7 @@ from lyapctl.config.model import Settings
 from lyapctl.config.refining import Refine
 from lyapctl.design.low_pass import LowPass
 from lyapctl.errors import InputError
+from lyapctl.problems.shaping import shape_of
 from lyapctl.problems.tuning import Scales
 from lyapctl.storage.pulses import Pulse
 
@@ -29,7 +30,8 @@ def edges_of(settings: Settings, scales: Scales, start: Pulse | None) -> Reals |
         fewest = _fewest_slots(refine, horizon)
         if start is not None and len(start.amplitudes) >= fewest:  # keep its slots, stretched
             return np.append(start.edges[:-1] * (horizon / start.edges[-1]), horizon)
-        count = max(scales.slots(), fewest)
+        are_free = shape_of(settings, refine) == "steps"
+        count = max(scales.slots(are_free), fewest)
         if settings.tuned and start is None and refine.shape != "steps":
             # A multiple, so that these slots can play whatever the fewer could.
             count *= max(1, round(scales.slots_for_ramps() / count))

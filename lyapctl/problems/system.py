@@ -14,8 +14,6 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from lyapctl import caps
 from lyapctl.config.model import Noise, Settings
 from lyapctl.config.parameters import Used, used
@@ -25,7 +23,8 @@ from lyapctl.errors import InputError, dotted, under
 from lyapctl.expressions.expansion import instances
 from lyapctl.expressions.scalars import Parameters
 from lyapctl.physics.dressing import Dressing
-from lyapctl.physics.operators import Matrix, OperatorStack, dissipator, site_operator
+from lyapctl.physics.noise import Dissipator
+from lyapctl.physics.operators import Matrix, site_operator
 from lyapctl.problems.bases import dressing_of
 from lyapctl.problems.hamiltonians import hamiltonian_of
 from lyapctl.problems.matrices import build_operator, constant_operator
@@ -33,11 +32,18 @@ from lyapctl.problems.sites import Dims
 
 
 class _Built(NamedTuple):
-    operators: OperatorStack
+    dissipator: Dissipator
     notes: tuple[str, ...]
 
 
 def system_of(settings: Settings, dims: Dims, notes: list[str]) -> System:
+    size = math.prod(dims)
+    if settings.noise and size > caps.NOISY_DIMENSION:
+        raise InputError(
+            f"is on {size:,} states; the limit is {caps.NOISY_DIMENSION}, such as eight qubits or "
+            "two modes of 16 levels.",
+            ("noise",),
+        )
     hamiltonian = hamiltonian_of(settings, dims)
     notes += hamiltonian.notes
     if hamiltonian.modulation and not (settings.refine or settings.pulse):
@@ -52,13 +58,10 @@ def system_of(settings: Settings, dims: Dims, notes: list[str]) -> System:
     notes += _remarks_on_other_operators(settings, dims)
     if not settings.noise:
         return System(hamiltonian.drift_and_controls, None, hamiltonian.modulation)
-    size = math.prod(dims)
-    if size > caps.NOISY_DIMENSION:
-        raise InputError(f"is on {size:,} states; the limit is {caps.NOISY_DIMENSION}.", ("noise",))
     named = used(settings.names, (channel.operator for channel in settings.noise))
     noise = _dissipator(settings.noise, dims, named, dressing)
     notes += noise.notes
-    return System(hamiltonian.drift_and_controls, noise.operators, hamiltonian.modulation)
+    return System(hamiltonian.drift_and_controls, noise.dissipator, hamiltonian.modulation)
 
 
 def jumps_of(settings: Settings, dims: Dims) -> list[Matrix]:
@@ -93,11 +96,11 @@ def _dissipator(
     jumps = jump_operators(channels, dims, dict(parameters), notes)
     if dressing is not None:
         jumps = list(map(dressing.of_operator, jumps))
-    if sum(np.count_nonzero(jump) ** 2 for jump in jumps) > caps.OPERATOR_ENTRIES:
+    if sum(len(jump.nonzero()[0]) ** 2 for jump in jumps) > caps.OPERATOR_ENTRIES:
         raise InputError(
             f"needs a dissipator past the limit of {caps.OPERATOR_ENTRIES:,} entries.", ("noise",)
         )
-    return _Built(OperatorStack.of([dissipator(jumps, math.prod(dims))]), tuple(notes))
+    return _Built(Dissipator.of(jumps, math.prod(dims)), tuple(notes))
 
 
 def jump_operators(

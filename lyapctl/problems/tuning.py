@@ -99,11 +99,13 @@ class Scales:
             duration = max(duration, min(slot, self.horizon))
         return Kick(self.unit_fields * _KICK_ANGLE / duration, duration)
 
-    def slots(self) -> int:
+    def slots(self, are_free: bool) -> int:
         """Enough to follow the driven transitions, and to steer every amplitude. In whole tens."""
         to_follow = self.transition_rates.max() * self.horizon / _RADIANS_PER_SLOT
         controls = len(self.hamiltonians) - 1
         to_steer = 2 * self.measure.space.dimension / controls  # an amplitude is two numbers
+        if to_steer > _MOST_SLOTS and not are_free:  # no count would do, so a few knots must serve
+            to_steer = 0
         count = min(max(to_follow, to_steer, _FEWEST_SLOTS), _MOST_SLOTS)
         return 10 * math.ceil(count / 10 - 1e-6)
 
@@ -128,5 +130,5 @@ class Scales:
         That is ‖[H₀, H_k]‖/(s(H_k) √d), in the Frobenius norm.
         """
         drift, *controls = self.hamiltonians.matrices()
-        commutators = [operators.frobenius(drift @ each - each @ drift) for each in controls]
+        commutators = [operators.commutator_norm(drift, each) for each in controls]
         return np.asarray(np.array(commutators) * self.unit_fields[0] / math.sqrt(drift.shape[0]))

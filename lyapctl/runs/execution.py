@@ -43,7 +43,7 @@ def execute(
         # the step budget.
         no_fields = np.zeros((len(edges) - 1, problem.system.controls))
         idle = problem.driven_by(Playback(edges, problem.limits.held(no_fields)))
-        if np.isnan(solve(idle.sampled(2), watch).entanglement[0, -1]):
+        if np.isnan(solve(idle.for_its_end(), watch).entanglement[0, -1]):
             return Outcome(idle, solve(idle, watch), first.ensemble)
 
     models = ConfigModels(first, nominal, seeds[0])

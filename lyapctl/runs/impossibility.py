@@ -199,30 +199,29 @@ def _joined_by_noise(problem: Problem) -> Pairs:
     dims = _with_reference(problem)
     pairs = []
     for system in problem.systems:
-        if system.dissipator is not None:  # which acts on each site twice, from the left and right
-            for first, second in _joined(system.dissipator, dims + dims):
+        noise = system.dissipator
+        if noise is not None and noise.norm[0]:  # it acts on each site twice, from left and right
+            for first, second in coupled_pairs([noise], noise.norm, dims + dims):
                 pairs.append((first % len(dims), second % len(dims)))
     return pairs
 
 
 @lru_cache(maxsize=4)
 def _joined(stack: OperatorStack, dims: tuple[int, ...]) -> Pairs:
-    scaled = [
-        each / norm for each, norm in zip(stack.matrices(), stack.norms[0], strict=True) if norm
-    ]
-    return coupled_pairs(scaled, dims) if scaled else []
+    norms = stack.norms[0]
+    acting = [each for each, norm in zip(stack.matrices(), norms, strict=True) if norm]
+    return coupled_pairs(acting, norms[norms > 0], dims) if acting else []
 
 
 def _reachable_states(problem: Problem) -> NDArray[np.bool_]:
-    size = problem.goal.measure.space.dimension
     sources = []
     targets = []
     for system in problem.systems:
         sources.append(system.operators.columns)
         targets.append(system.operators.rows)
-        if system.dissipator is not None:  # an entry takes |i⟩⟨j| to |k⟩⟨l|: i to k, and j to l
-            sources += np.divmod(system.dissipator.columns, size)
-            targets += np.divmod(system.dissipator.rows, size)
+        if system.dissipator is not None:
+            sources += [stack.columns for stack in system.dissipator.stacks]
+            targets += [stack.rows for stack in system.dissipator.stacks]
     occupied = problem.initial[0].any(axis=1)
     return reachable(occupied, np.concatenate(sources), np.concatenate(targets))
 

@@ -35,7 +35,7 @@ def for_too_little_time(problem: Problem, least: float) -> list[str]:
     """No pulse shorter than `least` can converge."""
     horizon = _PAST_THE_SPEED_LIMIT * least
     for system in problem.systems:
-        if system.dissipator is not None and system.dissipator.norms[0, 0] * horizon > 1:
+        if system.dissipator is not None and system.dissipator.norm[0] * horizon > 1:
             return []  # the state would decay in that time
     return [f"a horizon well past that, such as {horizon:.2g}"]
 
