@@ -20,6 +20,7 @@ from lyapctl.problems.hamiltonians import hamiltonian_of
 from lyapctl.problems.resolutions import ConfigModels
 from lyapctl.problems.sites import spin_sites
 from lyapctl.problems.system import jump_operators
+from lyapctl.report.facts import subspace_in_words
 from lyapctl.report.summary import aligned, measure_in_words
 from lyapctl.runs import notes
 from lyapctl.runs.preparation import header, prepare
@@ -148,6 +149,11 @@ def _plan(experiment: Experiment) -> list[tuple[str, str]]:
     if refinement:
         how = _search(refinement, how)
     lines = [("time", f"0 to {drive.horizon[0]:.6g}{slots}"), ("fields", how)]
+    if experiment.subspace is not None:
+        lines.append(("propagated in", subspace_in_words(experiment.subspace.size)))
+    samples = experiment.template.solver.samples
+    if samples != experiment.settings.samples:
+        lines.append(("samples", f"{samples}, since each state is large"))
     if experiment.ensemble:
         lines.append(
             ("ensemble", f"{len(experiment.ensemble.members)} members, judged by their mixture")

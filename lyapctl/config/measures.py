@@ -26,7 +26,7 @@ from lyapctl.physics.gates import NAMED_GATES
 from lyapctl.physics.states import BELL_NAMES
 
 KINDS: dict[str, type["MeasureConfig"]] = {}
-_Levels = Annotated[int, *custom(fields.whole(2, caps.KET_DIMENSION), NUMBER_SCHEMA)]
+_Levels = Annotated[int, *custom(fields.whole(2, caps.SITE_LEVELS), NUMBER_SCHEMA)]
 
 
 class MeasureConfig(Section):

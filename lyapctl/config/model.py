@@ -111,7 +111,7 @@ _PARAMETERS = custom(
     _read_parameters,
     {"type": "object", "additionalProperties": fields.NUMBER_OR_LIST},
 )
-_DIMS = custom(fields.list_of(fields.whole(2, caps.KET_DIMENSION)), array_schema(NUMBER_SCHEMA))
+_DIMS = custom(fields.list_of(fields.whole(2, caps.SITE_LEVELS)), array_schema(NUMBER_SCHEMA))
 _GAIN = custom(_read_gain, fields.NUMBER_OR_LIST)
 _BIAS = custom(_read_bias, {"anyOf": [{"enum": ["none", "auto"]}, array_schema(NUMBER_SCHEMA)]})
 
@@ -142,7 +142,9 @@ class Settings(Section):
     bias: Annotated[Any, *_BIAS] = None
     kick: Annotated[str, *choice("auto", "none")] = "auto"
     seed: Annotated[int, *custom(_read_seed, NUMBER_SCHEMA)] = 0
-    samples: Annotated[int, *custom(fields.whole(2, caps.SAMPLES), NUMBER_SCHEMA)] = 1001
+    samples: Annotated[int, *custom(fields.whole(2, caps.SAMPLES), NUMBER_SCHEMA)] = (
+        caps.DEFAULT_SAMPLES
+    )
     max_gap: Positive = 1e-6
     stop_early: Flag = False
     solver: SolverOptions = Field(default_factory=SolverOptions)

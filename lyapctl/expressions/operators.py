@@ -135,15 +135,14 @@ def _uses_of_i(node: Node, in_coefficient: bool) -> Iterator[_UseOfI]:
 
 def added_up(algebra: "OperatorAlgebra", tree: Node, hermitian: bool) -> Evaluated:
     total = 0 * operators.identity(algebra.size)
-    scale = total  # the sum of the terms' moduli, entry by entry
     for _, term in algebra.terms(tree):
         total = total + term
-        scale = scale + abs(term)
         algebra.check_entries(total.size, tree)
     remarks = remarks_on_hc(algebra, tree)
-    if not hermitian:
+    if not hermitian or operators.is_hermitian(total):
         return Evaluated(total, remarks)
     # Judged entry by entry, so that a small faulty term cannot hide beside a large one.
+    scale: Matrix = sum(abs(term) for _, term in algebra.terms(tree))
     faulty = abs(total - adjoint(total)) > _ROUNDING * abs(scale + scale.T)
     if faulty.sum():
         worst, _ = max(
@@ -365,8 +364,8 @@ class OperatorAlgebra(Register):
             raise InputError(f"has {quoted(node.text)}, whose operator {error.message}.") from None
 
     def check_entries(self, entries: int, node: Node) -> None:
-        if entries > caps.OPERATOR_ENTRIES and self.size > operators.DENSE_UP_TO:
+        most = caps.operator_entries(self.size)
+        if entries > most and self.size > operators.DENSE_UP_TO:
             raise InputError(
-                f"has {quoted(node.text)}, which passes the limit of "
-                f"{caps.OPERATOR_ENTRIES:,} matrix entries."
+                f"has {quoted(node.text)}, which passes the limit of {most:,} matrix entries."
             )

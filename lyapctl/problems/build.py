@@ -13,6 +13,7 @@ from lyapctl.problems.limits import limits_of
 from lyapctl.problems.models import ensemble_of, model_of
 from lyapctl.problems.refinement import refinement_of
 from lyapctl.problems.sites import Dims, site_dimensions, spin_sites
+from lyapctl.problems.sizes import check_fields_are_held, check_subspace, samples_of
 from lyapctl.problems.slots import edges_of
 from lyapctl.problems.tuning import Scales
 from lyapctl.storage.pulses import Pulse, PulseFile
@@ -21,6 +22,7 @@ from lyapctl.storage.pulses import Pulse, PulseFile
 def build(settings: Settings) -> Experiment:
     notes: list[str] = []
     dims = site_dimensions(settings)
+    check_fields_are_held(settings, dims)
     model = model_of(settings, dims, notes)
     _check_truncated(settings, dims)
     limits = limits_of(settings)
@@ -45,7 +47,7 @@ def build(settings: Settings) -> Experiment:
         drive = feedback_of(settings, scales, edges_of(settings, scales, start))
 
     solver = Solver(
-        samples=settings.samples,
+        samples=samples_of(settings, measure.space),
         max_steps=settings.solver.max_steps,
         phase_too_large=bool(hamiltonians.norms[0, 0] * scales.horizon > caps.PHASE),
         tolerance=np.array([settings.solver.tolerance]),
@@ -63,6 +65,7 @@ def build(settings: Settings) -> Experiment:
         notes=tuple(notes),
     )
     _check_frame(experiment)
+    check_subspace(experiment)
     return experiment
 
 

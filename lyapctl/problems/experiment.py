@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from lyapctl.config.model import Settings
 from lyapctl.design.refinement import Refinement
 from lyapctl.dynamics.frame import is_diagonal
 from lyapctl.dynamics.problem import Feedback, Goal, Problem
+from lyapctl.dynamics.reduction import may_be_reduced, subspace_of
 from lyapctl.measures.base import Space
+from lyapctl.physics.seeds import folded
 from lyapctl.physics.states import Preparation
+from lyapctl.physics.subspaces import Subspace
 from lyapctl.problems.models import Ensemble, drawn
 from lyapctl.problems.tuning import Scales
 
@@ -36,6 +40,15 @@ class Experiment:
     @property
     def space(self) -> Space:
         return self.goal.measure.space
+
+    @cached_property
+    def subspace(self) -> Subspace | None:
+        """That the config's own seed is propagated in. None if it is the whole space."""
+        if not may_be_reduced(self.template):
+            return None
+        seeds = np.array([folded(self.settings.seed)])
+        nominal = batch([self], [seeds])
+        return subspace_of(self.ensemble.of(nominal, seeds) if self.ensemble else nominal)
 
     @property
     def biased(self) -> bool:

@@ -103,7 +103,7 @@ def _constant(keyed: Operators, dims: Dims, names: Used) -> Hamiltonian:
             matrices.append(matrix)
             notes += [f"{dotted(key)}: {remark}" for remark in remarks]
             entries += matrix.size
-            _check_entries(entries)
+            _check_entries(entries, dims)
     return Hamiltonian(OperatorStack.of(matrices), tuple(dict.fromkeys(notes)))
 
 
@@ -130,7 +130,7 @@ def _varying(
             for function, matrix in own.items():
                 product = tape.product(factor, function)
                 terms[product] = terms.get(product, zero) + matrix
-            _check_entries(sum(matrix.size for matrix in terms.values()))
+            _check_entries(sum(matrix.size for matrix in terms.values()), dims)
         notes += [f"{dotted(key)}: {remark}" for remark in remarks]
         if len(terms) > len(linear):
             varying_key = varying_key or key
@@ -174,8 +174,7 @@ def _check_fields_used(total: str, names: Used, fields: tuple[str, ...]) -> None
         raise InputError(f"never uses {', '.join(unused)}, which hamiltonians.fields lists.")
 
 
-def _check_entries(entries: int) -> None:
-    if entries > 2 * caps.OPERATOR_ENTRIES:
-        raise InputError(
-            f"brings the total past the limit of {2 * caps.OPERATOR_ENTRIES:,} entries."
-        )
+def _check_entries(entries: int, dims: Dims) -> None:
+    most = 2 * caps.operator_entries(math.prod(dims))
+    if entries > most:
+        raise InputError(f"brings the total past the limit of {most:,} entries.")

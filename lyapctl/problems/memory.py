@@ -30,10 +30,11 @@ def bytes_per_point(experiment: Experiment) -> int:
 
 
 def bytes_per_attempt(experiment: Experiment) -> int:
-    """A gradient keeps the state at each slot or substep, and each term of a series both ways."""
+    """A gradient keeps the state at each slot or substep, and each term of one or two series."""
     slots = _slots(experiment)
     halves = 2 * substeps_of(experiment, search_tolerance(experiment.template))
-    states = (slots + halves + 2 * MOST_TERMS) * _state_bytes(experiment)
+    series = MOST_TERMS if experiment.template.noisy else 2 * MOST_TERMS
+    states = int((slots + halves + series) * _state_bytes(experiment) * _share_kept(experiment))
     optimiser = slots * experiment.template.system.controls * _PER_VARIABLE
     return states + optimiser + _operator_bytes(experiment)
 
@@ -73,7 +74,15 @@ def _state_bytes(experiment: Experiment) -> int:
 
 def _operator_bytes(experiment: Experiment) -> int:
     entries = len(experiment.template.system.hamiltonians.rows)
-    return _PER_ENTRY * entries * experiment.space.columns
+    return int(_PER_ENTRY * entries * experiment.space.columns * _share_kept(experiment))
+
+
+def _share_kept(experiment: Experiment) -> float:
+    """Of the states, by the subspace. It is counted on only where a run could not do without it."""
+    size = experiment.space.dimension
+    if size <= caps.CONTINUOUS_DIMENSION or experiment.subspace is None:
+        return 1.0
+    return experiment.subspace.size / size
 
 
 def _slots(experiment: Experiment) -> int:

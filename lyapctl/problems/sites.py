@@ -37,7 +37,7 @@ def site_dimensions(settings: Settings) -> Dims:
     if math.prod(dims[:64]) > caps.KET_DIMENSION:
         raise InputError(
             f"gives {len(dims)} sites, with more states than the limit of "
-            f"{caps.KET_DIMENSION:,} (14 qubits).",
+            f"{caps.KET_DIMENSION:,} (20 qubits).",
             place,
         )
     return dims

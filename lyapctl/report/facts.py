@@ -70,6 +70,10 @@ def final_bell_state(run: StoredRun) -> BellState | None:
     return None if name == "other" else BellState(name, nearest.fidelities[0])
 
 
+def subspace_in_words(dimension: int) -> str:
+    return f"a subspace of dimension {dimension:,}, by symmetry or a conserved number"
+
+
 def figure_of(run: StoredRun, name: str) -> float | None:
     """None if the figure does not apply to this run, or if the file is too old to hold it."""
     value: float | None = known(run.figures.get(name))
@@ -81,6 +85,10 @@ def _on_entanglement(run: StoredRun) -> Iterator[Fact]:
     if re.search("^basis: dressed$", run.config, re.MULTILINE):
         text += ", in the dressed basis"
     yield Fact("measured", text)
+
+    subspace = figure_of(run, "subspace_dimension")
+    if subspace is not None:
+        yield Fact("propagated in", subspace_in_words(int(subspace)))
 
     objective = run.figures["final_objective"]
     if abs(objective - run.final_entanglement) > _SAME_IN_BOTH_FRAMES:

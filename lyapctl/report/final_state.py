@@ -14,7 +14,7 @@ from lyapctl.arrays import Complexes
 from lyapctl.errors import InputError
 from lyapctl.physics import portrait
 from lyapctl.physics.parts import Part
-from lyapctl.physics.terms import basis_labels
+from lyapctl.physics.terms import basis_label
 from lyapctl.physics.tilde import tilde_decomposition
 from lyapctl.report.formats import Row, Table
 from lyapctl.report.points import column, is_gate, varies_measured_part
@@ -90,14 +90,13 @@ def _amplitude_rows(state: Complexes, dims: tuple[int, ...]) -> Iterator[Row]:
         yield quantity_row("weight", "leading eigenvector", weights[-1])
         ket = vectors[:, -1]
     moduli = abs(ket)
-    labels = basis_labels(dims)
     # Moduli that print alike stay in the order of the basis.
     largest_first = np.argsort(-moduli.round(9), kind="stable")
     order = [i for i in largest_first if moduli[i] > _LEAST_AMPLITUDE]
     for i in order[:_MOST_AMPLITUDES]:
         phase = float(np.angle(ket[i] * ket[order[0]].conj()))
         phase = round(phase, 12) + 0.0  # adding zero turns −0.0 into 0.0
-        yield quantity_row("amplitude", labels[i], moduli[i]) | {"phase": phase}
+        yield quantity_row("amplitude", basis_label(i, dims), moduli[i]) | {"phase": phase}
     rest = moduli[order[_MOST_AMPLITUDES:]]
     if len(rest):
         yield quantity_row("population", f"{len(rest):,} other basis states", rest @ rest)

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from lyapctl import caps
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.storage.checksums import datasets_in
@@ -84,6 +87,9 @@ class Stress(NamedTuple):
 
 
 def hamiltonian_datasets(stack: OperatorStack) -> dict[str, Any]:
+    """Vast ones are left out. The stored config gives them again."""
+    if len(stack.rows) > caps.STORED_ENTRIES:
+        return {"entries": np.diff(stack.starts)}
     if stack.size <= _DENSE_UP_TO:
         matrices = stack.dense()
         return {"drift": matrices[0], "controls": matrices[1:]}

@@ -226,7 +226,7 @@ REFUSED = [
     (edited("t: ZZ", "t: ZZ^1e9"), r"2: .*from 0 to 16"),
     (BOMB, r"7: .*limit of 1,500,000 values"),
     ("a: &a [*a]", r"1: \*a refers to no earlier"),
-    (BELL_TEXT + f"dims: {[2] * 40}", r"8: dims gives 40 sites.*limit of 16,384"),
+    (BELL_TEXT + f"dims: {[2] * 40}", r"8: dims gives 40 sites.*limit of 1,048,576"),
     (
         starting_from("random")
         .replace("XY + ZZ, XZ + ZX, YZ + ZY", "Z" * 40)
@@ -259,7 +259,9 @@ def test_refusals_give_file_line_key_and_cause(text, message):
     ("qubits", "changes", "message"),
     [
         (13, {"bias": "auto"}, "limit for that is 4,096"),
-        (7, {"noise": [{"site": 0, "t1": 1}]}, "limit is 64"),
+        (9, {"noise": [{"site": 0, "t1": 1}]}, "limit is 256, such as eight qubits"),
+        (20, {}, "limit of 16,384 .* With refine or slot, 16 qubits fit"),
+        (17, {"slot": 1}, "explores more of them than the limit of 65,536. Any 16 qubits fit"),
         (14, {"measure": "gme_concurrence"}, "limit on their product"),
         (14, {"slot": 1e-3, "refine": True}, "slot would take 4.89"),
         (6, {"noise": [{"operator": np.ones((64, 64)), "rate": 1}]}, "dissipator past the limit"),
