@@ -6,6 +6,8 @@ import pytest
 from support import KET, MIXED, PAPER_LAW, SPECTRUM, example, run
 
 import lyapctl
+from lyapctl.compiled.memory import Layout
+from lyapctl.dynamics.problem import Problem
 
 LOCAL = {"hamiltonians": {"drift": "ZZ", "controls": ["XI", "YI", "IX", "IY"]}}
 STIFF = KET["hamiltonians"] | {"drift": "1e9*ZZ"}
@@ -292,3 +294,15 @@ def test_three_noisy_qubits_give_one_result_in_any_unit():
     }
     found = [run(config, parameters={"s": s}).final_entanglement for s in (1, 10, 1e9, 1e-9)]
     assert np.ptp(found) < 1e-6 < found[0]
+
+
+@pytest.mark.parametrize("config", [KET, MIXED], ids=["ket", "mixed"])
+def test_held_feedback_in_lanes_is_that_of_one_point_at_a_time(config, monkeypatch):
+    config = config | {"slot": 0.02, "max_gap": 1e-3, "stop_early": True, "samples": 8}
+    swept = lyapctl.sweep(config | {"sweep": {"repeats": 11}})
+    assert run(config).final_entanglement == swept["final_entanglement"][0]
+    monkeypatch.setattr(Problem, "layout", lambda problem: Layout.single())
+    singly = lyapctl.sweep(config | {"sweep": {"repeats": 11}}, "singly.h5")
+    assert np.isfinite(swept["time_to_goal"]).any()
+    for name in ("final_entanglement", "time_to_goal", "pulse_energy", "steps"):
+        np.testing.assert_allclose(swept[name], singly[name], rtol=1e-7)
