@@ -29,6 +29,7 @@ _SLOTS_PER_CYCLE = 15  # of the frequency B, which is two slots to a σ
 @dataclass(frozen=True)
 class LowPass:
     bandwidth: float  # B, in cycles per unit time
+    settling: float = 0.0  # the commands are zero for at least this long before the end
 
     @property
     def sigma(self) -> float:
@@ -37,7 +38,8 @@ class LowPass:
     @property
     def rise_and_fall(self) -> float:
         """The least time for which the commands are zero, at both ends together."""
-        return 2 * _SILENT_END * self.sigma
+        silence = _SILENT_END * self.sigma
+        return silence + max(silence, self.settling)
 
     def amplitude_passed(self, frequencies: Reals) -> Reals:
         """The share, at frequencies in cycles per unit time."""
@@ -55,7 +57,8 @@ class LowPass:
         """Those in which the commands need not be zero."""
         margin = max(_SILENT_END * self.sigma, _SILENT_PAST_MIDDLE * self.sigma + edges[1] / 2)
         margin *= 1 - 1e-9  # so that rounding does not decide for an edge on the margin
-        return np.asarray((edges[:-1] >= margin) & (edges[1:] <= edges[-1] - margin))
+        end = edges[-1] - max(margin, self.settling)
+        return np.asarray((edges[:-1] >= margin) & (edges[1:] <= end))
 
     def matrix(self, command_edges: Reals, field_edges: Reals) -> Any:
         """Sparse, from the commands on their slots to the field on its own."""

@@ -66,7 +66,7 @@ class Rounds:
     def thorough(self, edges: Reals, known: Sequence[Start] = ()) -> list[Attempt]:
         """With all the freedom and all the attempts that the config allows, until one converges."""
         refinement = self.refinement
-        knots = refinement.shaping.knots
+        knots = refinement.shaping.freest
         starts = _makers(known)
         count = refinement.attempts
         if refinement.start is not None and self._feedbacks_used == 0:  # it is the first attempt

@@ -94,8 +94,9 @@ def _sizes(rounds: Rounds, edges: Reals) -> list[KnotCounts]:
     for size in _SIZES:
         # A constant is always tried: it is cheap, and symmetry can make it enough.
         could_serve = size == 1 or size * len(shaping.knots) >= rounds.refinement.fewest_numbers
-        if fewest <= size <= most and could_serve:
-            sizes.append(tuple(given or size for given in shaping.knots))
+        knots = shaping.at_size(size)
+        if fewest <= size <= most and could_serve and knots not in sizes:
+            sizes.append(knots)
     return sizes
 
 

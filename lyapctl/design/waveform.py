@@ -31,11 +31,26 @@ class Shaping:
     low_pass: LowPass | None
     zero_ends: tuple[bool, ...]  # for each control
     slot_is_given: bool  # if not, the slots only stand in for a field that is really smooth
+    most_knots: tuple[int, ...] | None = None  # for each control; if given, slots are never free
 
     @classmethod
     def plain(cls, controls: int) -> "Shaping":
         """Of a pulse that is nothing but its steps."""
         return cls("steps", (None,) * controls, (), None, (False,) * controls, slot_is_given=True)
+
+    @property
+    def freest(self) -> KnotCounts:
+        """The most freedom that the search may give each control."""
+        if self.most_knots is None:
+            return self.knots
+        return tuple(given or most for given, most in zip(self.knots, self.most_knots, strict=True))
+
+    def at_size(self, size: int) -> KnotCounts:
+        """That many knots, or the most allowed, wherever the search is to choose."""
+        return tuple(
+            given or min(size, most or size)
+            for given, most in zip(self.knots, self.freest, strict=True)
+        )
 
     def active_slots(self, edges: Reals) -> NDArray[np.bool_]:
         """(slots, controls): where a command need not be zero."""
