@@ -10,7 +10,7 @@ import lyapctl
 
 PACKAGE = ROOT / "lyapctl"
 NUMERICS = {"compiled", "physics", "measures", "dynamics"}
-BUILT = NUMERICS | {"expressions", "config", "storage", "design", "problems"}
+BUILT = NUMERICS | {"expressions", "config", "storage", "devices", "design", "problems"}
 MAY_IMPORT = {
     "compiled": {"numba", "llvmlite"},
     "physics": set(),
@@ -19,7 +19,8 @@ MAY_IMPORT = {
     "dynamics": {"compiled", "physics", "measures"},
     "design": NUMERICS,
     "storage": {"physics", "h5py", "llvmlite", "yaml"},
-    "config": {"expressions", "physics", "storage", "pydantic", "yaml"},
+    "devices": {"storage", "pydantic"},
+    "config": {"expressions", "physics", "storage", "devices", "pydantic", "yaml"},
     "problems": BUILT,
     "runs": BUILT,
     "sweeps": BUILT | {"runs", "distributed"},
