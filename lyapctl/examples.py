@@ -23,6 +23,7 @@ _GROUPS = {
         "transmons*",
     ),
     "Gates and squeezing": ("*_cz", "*_gate", "squeezing"),
+    "Neutral-atom machines": ("pasqal*", "aquila*"),
     "The most entangled states": ("ame*",),
     "The paper's tables and figures": ("table*", "fig*"),
 }

@@ -2,12 +2,14 @@
 
 import math
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from lyapctl.config.loader import Config, as_stored, settings_of
 from lyapctl.config.model import Settings
 from lyapctl.design.refinement import Refinement
+from lyapctl.design.waveform import Shaping
 from lyapctl.dynamics.problem import Feedback
 from lyapctl.errors import plural
 from lyapctl.physics.parts import describe
@@ -53,6 +55,7 @@ def validate(config: Config) -> tuple[str, list[str]]:
     lines = [
         ("sites", ", ".join(sites)),
         *_units(settings),
+        *_device(settings),
         *_operators(settings, experiment),
         ("start", _start(settings, experiment)),
         ("measure", f"{measure_in_words(header(config, experiment))}; ceiling {ceiling:.9g}"),
@@ -108,6 +111,17 @@ def _units(settings: Settings) -> list[tuple[str, str]]:
     return [("units", f"times in {unit}, and rates in rad/{unit}")] if unit else []
 
 
+def _device(settings: Settings) -> list[tuple[str, str]]:
+    if settings.device is None:
+        return []
+    machine = settings.device.machine
+    positions = settings.atoms.positions.round(6) + 0.0  # which turns −0 into 0
+    return [
+        ("device", f"{machine.name}, {machine.source}; C₆ = {machine.c6:.9g}"),
+        ("atoms", f"{', '.join(f'[{x:.6g}, {y:.6g}]' for x, y in positions)}, in µm"),
+    ]
+
+
 def _start(settings: Settings, experiment: Experiment) -> str:
     if settings.measure.reads_gate:
         return _inputs(settings, experiment)
@@ -159,7 +173,20 @@ def _plan(experiment: Experiment) -> list[tuple[str, str]]:
             ("ensemble", f"{len(experiment.ensemble.members)} members, judged by their mixture")
         )
     if refinement:
+        lines += _form(refinement.shaping, experiment.settings.hamiltonians.control_names)
         lines.append(("finer models", _finer_models(experiment)))
+    return lines
+
+
+def _form(shaping: Shaping, names: tuple[str, ...]) -> list[tuple[str, str]]:
+    lines = []
+    if shaping.low_pass:
+        lines.append(("filter", f"Gaussian, with bandwidth {shaping.low_pass.bandwidth:.6g}"))
+    if any(shaping.zero_ends):
+        lines.append(("zero ends", ", ".join(compress(names, shaping.zero_ends))))
+    if shaping.most_knots:
+        counts = zip(names, shaping.most_knots, strict=True)
+        lines.append(("most knots", ", ".join(f"{name} {most}" for name, most in counts)))
     return lines
 
 

@@ -140,6 +140,6 @@ def label_of(value: Any, index: int) -> str:
         text = dump_yaml([value], inline=True).strip()[1:-1]  # without the list's brackets
     if isinstance(value, dict):
         text = text[1:-1].removeprefix("kind: ")
-    if len(text) > _LONGEST_LABEL or text.startswith("csv:"):
+    if len(text) > _LONGEST_LABEL or text.startswith(("csv:", "json:")):
         return f"#{index}"
     return str(text)

@@ -20,7 +20,7 @@ from lyapctl.errors import InputError, Key, quoted
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _WIDTH = 100  # past which a stored config's lines are wrapped
-_FREE_TEXT = ("name", "description", "csv")
+_FREE_TEXT = ("name", "description", "csv", "json")
 _KEY_AND_VALUE = "write `key: value`, with a colon and then a space."
 _HINTS = (
     (r"^ *\t|:\t|-\t", "there is a tab here; YAML indents with spaces."),

@@ -12,7 +12,7 @@ from lyapctl.config.fields import is_none
 from lyapctl.config.trees import values_in
 from lyapctl.errors import InputError, Key
 from lyapctl.physics.operators import DENSE_UP_TO
-from lyapctl.storage.files import read_npy
+from lyapctl.storage.files import read_npy, read_text
 from lyapctl.storage.knots import knots_of
 from lyapctl.storage.pulse_files import read_pulse
 from lyapctl.storage.results import load_result
@@ -86,6 +86,8 @@ def _from_text(text: str, folder: Path, key: Key) -> Any:
     try:
         if named.removeprefix("sweep.over.") in ("pulse", "refine.start") and not is_none(text):
             return _pulse_in(folder / Path(text).expanduser(), with_knots=named.endswith("start"))
+        if named.removeprefix("sweep.over.") == "device" and text.lower().endswith(".json"):
+            return {"json": read_text(folder / Path(text).expanduser()).strip()}
         if named.split(".")[-1] == "file" and text.lower().endswith(".npy"):
             return read_npy(folder / Path(text).expanduser())
     except (InputError, RuntimeError) as error:  # the second is for a ~user who does not exist

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from lyapctl import caps
-from lyapctl.config import fields, trees
+from lyapctl.arrays import Reals
+from lyapctl.config import devices, fields, trees
+from lyapctl.config.atoms import moved
 from lyapctl.config.document import Origin, dump_yaml, parse_yaml
 from lyapctl.config.inlining import with_arrays, with_files
 from lyapctl.config.model import Settings
@@ -47,7 +49,7 @@ class Config:
     @cached_property
     def _yaml(self) -> str:
         settings = self._settings
-        resolved = fields.written(settings)
+        resolved = devices.without_supplied(fields.written(settings), self._tree)
         # Units are checked against the factors of π beside them, so those stay as written too.
         kept = {*settings.names, "pi", "π"} if settings.time_unit else set(settings.parameters)
         resolved = trees.with_expressions(self._tree, resolved, kept)
@@ -69,7 +71,7 @@ def remarks_on(config: Config) -> list[str]:
     """What is doubtful in how the config is written."""
     return [
         *config._origin.remarks,
-        *remarks_on_expressions(config._tree, config._settings),
+        *remarks_on_expressions(devices.expanded(config._tree), config._settings),
     ]
 
 
@@ -78,6 +80,11 @@ def duration_in(config: Config, text: str) -> complex:
     value = number(text, config._settings.names)
     check_number(text, DURATION, config._tree, config._settings)
     return value
+
+
+def atoms_at(config: Config, positions: Reals) -> Any:
+    """The override of `atoms` that puts them there."""
+    return moved(config._tree["atoms"], config._settings.atoms, positions)
 
 
 def located(config: Config) -> AbstractContextManager[None]:
@@ -148,9 +155,10 @@ def _load(tree: Any, origin: Origin, folder: Path, overrides: Mapping[str, Any] 
 
 
 def _checked(tree: dict[str, Any]) -> Settings:
-    parameters = names_of(tree)
-    settings = Settings.checked(tree, parameters).with_defaults()
-    check_units(tree, settings)
+    whole = devices.expanded(tree)
+    parameters = names_of(whole)
+    settings = Settings.checked(whole, parameters).with_defaults()
+    check_units(whole, settings)
     if settings.sweep:
         _check_lists_stay_lists(settings.sweep.over, parameters, "sweep")
     ensemble = settings.ensemble
@@ -165,7 +173,7 @@ def _check_units_of_ranges(tree: dict[str, Any], settings: Settings) -> None:
         return
     for key, change in ends_of_ranges(tree):
         try:
-            check_units(trees.edited(tree, change), settings)
+            check_units(trees.edited(devices.expanded(tree), change), settings)
         except InputError as error:
             raise InputError(f"has a bad value: {error}", key) from None
 

@@ -7,7 +7,9 @@ from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 
 from lyapctl import caps
 from lyapctl.config import fields
+from lyapctl.config.atoms import GivenAtoms
 from lyapctl.config.axes import Sweep
+from lyapctl.config.devices import Device
 from lyapctl.config.ensembles import EnsembleAxes
 from lyapctl.config.fields import (
     NUMBER_SCHEMA,
@@ -116,18 +118,21 @@ _GAIN = custom(_read_gain, fields.NUMBER_OR_LIST)
 _BIAS = custom(_read_bias, {"anyOf": [{"enum": ["none", "auto"]}, array_schema(NUMBER_SCHEMA)]})
 
 
-def _required_unless_swept(schema: dict[str, Any]) -> None:
-    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["sweep"]}]
+def _required_unless_supplied(schema: dict[str, Any]) -> None:
+    choices = (schema.pop("required"), ["device", "atoms", "measure"], ["sweep"])
+    schema["anyOf"] = [{"required": keys} for keys in choices]
 
 
 class Settings(Section):
     """A lyapctl experiment."""
 
-    model_config = ConfigDict(title="lyapctl config", json_schema_extra=_required_unless_swept)
+    model_config = ConfigDict(title="lyapctl config", json_schema_extra=_required_unless_supplied)
 
     name: Name = "experiment"
     description: Text | None = None
     time_unit: Annotated[str | None, *_TIME_UNIT] = None
+    device: Device = None
+    atoms: GivenAtoms = None
     dims: Annotated[tuple[int, ...], *_DIMS] | None = None
     truncated: Sites | None = None
     parameters: Annotated[dict[str, Any], *_PARAMETERS] = Field(default_factory=dict)

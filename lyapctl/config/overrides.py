@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from lyapctl.config import trees
+from lyapctl.config import devices, trees
 from lyapctl.config.axes import Axes, Sweep
 from lyapctl.config.document import parse_yaml
 from lyapctl.config.ensembles import EnsembleAxes
@@ -35,7 +35,7 @@ def overridden(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, A
     """The tree with these changes. A key that only an axis gives takes one of the axis's values."""
     tree = trees.edited(tree, {})
     declared = set(tree["parameters"]) if isinstance(tree.get("parameters"), dict) else set()
-    tree = trees.edited(tree, changes)
+    tree = devices.with_names(trees.edited(tree, changes))
     places: dict[Path, Key] = {key: key for key in changes}
     for section in _AXES:
         if not isinstance(tree.get(section), dict):
@@ -47,6 +47,7 @@ def overridden(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, A
             whole = key if key[0] in ("parameters", "hamiltonians") else key[:1]
             if key[0] in Settings.model_fields and not trees.has_value(tree, whole):
                 tree = trees.edited(tree, {key: value})
+    tree = devices.with_names(tree)  # which an axis may have brought
     for key, place in places.items():
         _check_effect(tree, key, place, declared)
     return tree
@@ -83,6 +84,10 @@ def _check_effect(tree: dict[str, Any], key: Path, place: Key, declared: set[str
     if key[0] not in Settings.model_fields:
         raise InputError(f"is not a known key. {Settings.advice_on(key[0], declared)}", place)
     is_parameter = key[0] == "parameters" and len(key) > 1
+    if is_parameter and devices.has_device(tree):
+        if key[1] in devices.ERRORS:
+            return
+        declared = declared | set(devices.ERRORS)
     is_unused = is_parameter and key[1] not in trees.parameters_used(tree, {*declared, key[1]})
     if is_unused and key[1] not in declared:
         advice = suggestion(key[1], declared, "Check its spelling.")

@@ -14,6 +14,7 @@ from lyapctl.errors import InputError, Key, quoted, under
 from lyapctl.expressions.tokens import indices_in, normalise
 
 Path = tuple[str, ...]
+_FREE_TEXT = (("name",), ("description",), ("device",))
 # The section, `over`, the axis's name, and perhaps one key of its range.
 _AXIS_KEY = re.compile(r"(sweep|ensemble)\.(over)\.(.*?)(?:(?<!refine)\.(start|stop|count|log))?")
 
@@ -122,7 +123,7 @@ def expressions_in(tree: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
     """The text that may be an expression, with its key."""
     if isinstance(tree, dict | list):
         for name, item in tree.items() if isinstance(tree, dict) else enumerate(tree):
-            if (*key, name) not in (("name",), ("description",)) and name != "csv":
+            if (*key, name) not in _FREE_TEXT and name not in ("csv", "json"):
                 yield from expressions_in(item, (*key, name))
     elif isinstance(tree, str):
         yield key, tree

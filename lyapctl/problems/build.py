@@ -6,6 +6,7 @@ from lyapctl import caps
 from lyapctl.config.model import Settings
 from lyapctl.dynamics.problem import Drive, Limits, Playback, Problem, Solver
 from lyapctl.errors import InputError, dotted, under
+from lyapctl.problems.devices import check_device, check_horizon
 from lyapctl.problems.experiment import Experiment
 from lyapctl.problems.feedback import feedback_of
 from lyapctl.problems.hamiltonians import hamiltonian_of
@@ -21,6 +22,7 @@ from lyapctl.storage.pulses import Pulse, PulseFile
 
 def build(settings: Settings) -> Experiment:
     notes: list[str] = []
+    check_device(settings)
     dims = site_dimensions(settings)
     check_fields_are_held(settings, dims)
     model = model_of(settings, dims, notes)
@@ -43,6 +45,7 @@ def build(settings: Settings) -> Experiment:
             start = _given_pulse(options.start.pulse, settings, notes, "refine", "start")
             horizon = horizon or start.edges[-1]
         assert horizon is not None
+        check_horizon(settings, limits, horizon)
         scales = Scales(hamiltonians, limits, measure, horizon)
         drive = feedback_of(settings, scales, edges_of(settings, scales, start))
 

@@ -8,6 +8,7 @@ import numpy as np
 from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.config.model import Modulus, Settings
+from lyapctl.config.refining import Refine
 from lyapctl.dynamics.problem import Limits
 from lyapctl.errors import InputError, quoted, suggestion, under
 
@@ -80,6 +81,14 @@ def by_name(settings: Settings, given: Mapping[str, Value]) -> dict[int, Value]:
         else:
             of_controls[position_of(name, names)] = value
     return of_loops | of_controls
+
+
+def zero_ends_of(settings: Settings, options: Refine) -> tuple[bool, ...]:
+    controls = len(settings.hamiltonians.control_names)
+    if isinstance(options.zero_ends, bool):
+        return (options.zero_ends,) * controls
+    named = by_name(settings, dict.fromkeys(options.zero_ends, True))
+    return tuple(control in named for control in range(controls))
 
 
 def per_control(settings: Settings, key: str, given: object, default: float) -> Reals:

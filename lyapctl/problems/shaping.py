@@ -12,7 +12,8 @@ from lyapctl.design.low_pass import LowPass
 from lyapctl.design.waveform import KnotCounts, Shaping
 from lyapctl.dynamics.problem import Limits
 from lyapctl.errors import InputError, under
-from lyapctl.problems.limits import by_name
+from lyapctl.problems.devices import for_device, low_pass_of
+from lyapctl.problems.limits import by_name, zero_ends_of
 
 # Where a disc begins to bend the fields, as a share of its radius, if an amplitude limit is
 # narrower than it. A late knee leaves nearly all of that narrower range within reach.
@@ -25,9 +26,10 @@ def shaping_of(settings: Settings, options: Refine, limits: Limits, edges: Reals
     if options.bandwidth:
         with under("bandwidth"):
             _need_zero(limits, np.ones(limits.lower.shape[1], bool))
-            low_pass = _low_pass(options.bandwidth, edges)
+            low_pass = low_pass_of(settings, options.bandwidth, limits)
+            _check_low_pass(low_pass, edges)
     with under("zero_ends"):
-        zero_ends = _zero_ends(settings, options)
+        zero_ends = zero_ends_of(settings, options)
         _need_zero(limits, np.array(zero_ends))
     with under("knots"):
         knots = knot_counts(settings, options.knots)
@@ -39,6 +41,7 @@ def shaping_of(settings: Settings, options: Refine, limits: Limits, edges: Reals
         zero_ends=zero_ends,
         slot_is_given=settings.slot is not None,
     )
+    shaping = for_device(shaping, settings, limits, edges)
     if shaping.shape != "steps":
         check_knots(shaping, settings.hamiltonians.control_names, edges)
     return shaping
@@ -63,14 +66,6 @@ def shape_of(settings: Settings, options: Refine) -> str:
     return (start_shape or "steps") if options.start else "smooth"
 
 
-def _zero_ends(settings: Settings, options: Refine) -> tuple[bool, ...]:
-    controls = len(settings.hamiltonians.control_names)
-    if isinstance(options.zero_ends, bool):
-        return (options.zero_ends,) * controls
-    named = by_name(settings, dict.fromkeys(options.zero_ends, True))
-    return tuple(control in named for control in range(controls))
-
-
 def _need_zero(limits: Limits, controls: NDArray[np.bool_]) -> None:
     if (limits.lower[0, controls] > 0).any() or (limits.upper[0, controls] < 0).any():
         raise InputError("takes the fields to zero, which the amplitude limits forbid.")
@@ -83,6 +78,13 @@ def check_knots(shaping: Shaping, names: tuple[str, ...], edges: Reals) -> None:
             raise InputError(
                 f"gives {name} {knots:,} knots, but it has only {available:,} slots to act in. "
                 "Give fewer knots, or a shorter slot.",
+                ("knots",),
+            )
+    for name, knots, most in zip(names, shaping.knots, shaping.most_knots or (), strict=False):
+        if knots is not None and knots > most:
+            raise InputError(
+                f"gives {name} {knots:,} knots, which would be too close for the device's rules on "
+                f"spacing and slew. The most that would do is {most}.",
                 ("knots",),
             )
     # A limit on the modulus holds for the field only if its controls' knots act at the same times.
@@ -101,10 +103,9 @@ def _discs(limits: Limits) -> tuple[Disc, ...]:
     return tuple(discs)
 
 
-def _low_pass(bandwidth: float, edges: Reals) -> LowPass:
-    low_pass = LowPass(bandwidth)
+def _check_low_pass(low_pass: LowPass, edges: Reals) -> None:
     slot = edges[1]
-    if bandwidth * slot > _NYQUIST:
+    if low_pass.bandwidth * slot > _NYQUIST:
         raise InputError(
             f"is past the {_NYQUIST / slot:.3g} that slots of {slot:.3g} can carry. It is in "
             "cycles per unit time, not radians. Lower it, or shorten the slot."
@@ -117,4 +118,3 @@ def _low_pass(bandwidth: float, edges: Reals) -> LowPass:
         )
     if low_pass.entries(edges) > caps.FILTER_ENTRIES:
         raise InputError(f"needs no slots this short. A slot of {low_pass.sigma / 4:.2g} will do.")
-    return low_pass
