@@ -75,7 +75,8 @@ def figure(
             metavar="KIND",
             help="Over time: overview, entanglement, objective, fields, populations, effort, "
             "leakage. Of pulses: spectrum, refinement, gate. "
-            "Of states: density, tetrahedron. Of sweeps: curve, heatmap, distribution. "
+            "Of states: density, tetrahedron. Of a device: register. "
+            "Of sweeps: curve, heatmap, distribution. "
             "Else what suits.",
         ),
     ] = None,

@@ -88,7 +88,13 @@ def sweep(
 def export(
     result: Annotated[Path, Argument(metavar="RESULT", help="The .h5 file of a run.")],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="PULSE", help="The pulse file: .csv or .npz.")
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A pulse, .csv or .npz; or a device's program, .json.",
+        ),
     ],
     slot: Annotated[
         str | None,
@@ -98,18 +104,20 @@ def export(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a run's fields as a pulse file.
+    """Write a run's fields as a pulse file, or as its device's own program.
 
-    The pulse is replayed, and what it really achieves is printed.
+    The file is replayed, and what it really achieves is printed.
     """
+    from lyapctl.report.programs import program_text
     from lyapctl.report.summary import export_text, run_object
-    from lyapctl.runs.export import export_pulse
+    from lyapctl.runs.export import export_pulse, is_program
     from lyapctl.storage.results import load_result
 
     original = load_result(result)
     with ProgressBar() as progress:
         replayed = export_pulse(original, output, slot, progress)
-    print(json.dumps(run_object(replayed)) if as_json else export_text(replayed, original))
+    in_words = program_text if is_program(output) else export_text
+    print(json.dumps(run_object(replayed)) if as_json else in_words(replayed, original))
 
 
 def stress(

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from lyapctl.errors import InputError, choose
-from lyapctl.report import designs, gate_figure, histories, landscapes, portraits
+from lyapctl.report import designs, gate_figure, histories, landscapes, portraits, register
 from lyapctl.report.style import RC
 from lyapctl.report.traces import MOST_TRACES
 from lyapctl.storage.files import write_file
@@ -24,6 +24,7 @@ KINDS: dict[str, Callable[[Sequence[Result]], Figure]] = {
     "density": portraits.density,
     "gate": gate_figure.gate,
     "tetrahedron": portraits.tetrahedron,
+    "register": register.register,
     "curve": landscapes.curve,
     "heatmap": landscapes.heatmap,
     "distribution": landscapes.distribution,

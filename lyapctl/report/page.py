@@ -16,6 +16,7 @@ from lyapctl.report.formats import Table
 from lyapctl.report.fragility import stress_table
 from lyapctl.report.outcomes import finer_models, has_members
 from lyapctl.report.points import is_gate
+from lyapctl.report.register import has_register
 from lyapctl.report.summary import run_text, sweep_text
 from lyapctl.report.tables import make_table
 from lyapctl.storage.files import write_file
@@ -85,6 +86,8 @@ def _run_section(run: StoredRun, stress: Stresser | None) -> _Section:
         tables.append(make_table([run], "tilde"))
 
     kinds = ["overview"]
+    if finished and has_register(run):
+        kinds.append("register")
     if finished and run.state.shape[1] <= caps.DRAWN_DIMENSION:
         kinds.append("gate" if is_gate(run) else "density")
     if finished and run.pulse:

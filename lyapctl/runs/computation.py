@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lyapctl.config.loader import Config, settings_of
+from lyapctl.config.model import Settings
 from lyapctl.cores import available_cores
 from lyapctl.design.refinement import Attempt
 from lyapctl.design.waveform import Design
@@ -57,7 +58,7 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
         pulse=pulse,
         hamiltonians=_hamiltonians(outcome),
         figures=figures | {"interrupted": float(outcome.interrupted)},
-        details=_details(outcome),
+        details=_details(outcome) | _of_register(experiment.settings),
     )
     if not watch.cancelled:
         result = replace(result, notes=(*result.notes, *fragility_notes(result, experiment, watch)))
@@ -91,6 +92,10 @@ def _details(outcome: Outcome) -> dict[str, Any]:
         details["ensemble/weight"] = np.array([each.weight for each in members])
         details["ensemble/final_entanglement"] = outcome.members
     return details
+
+
+def _of_register(settings: Settings) -> dict[str, Any]:
+    return {} if settings.device is None else {"atoms": settings.atoms.positions}
 
 
 def _of_attempts(tried: list[Attempt], kept: Attempt) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from lyapctl.config.loader import duration_in
 from lyapctl.errors import InputError, RunError, quoted, under
 from lyapctl.progress import Progress, no_progress
+from lyapctl.runs.programs import export_program
 from lyapctl.runs.replays import config_of, playing, stored_pulse, whole_run
 from lyapctl.runs.single import run_in_memory
 from lyapctl.storage.files import check_writable
@@ -14,13 +15,23 @@ from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
 
 
+def is_program(path: Path) -> bool:
+    return path.suffix.lower() == ".json"
+
+
 def export_pulse(
     result: Result, path: Path, slot: str | None, progress: Progress = no_progress
 ) -> StoredRun:
     """Write the pulse, and return the run that plays it."""
-    if path.suffix.lower() not in (".csv", ".npz"):
-        raise InputError(f"{path}: a pulse file must end in .csv or .npz.")
+    if path.suffix.lower() not in (".csv", ".npz", ".json"):
+        raise InputError(
+            f"{path}: a pulse file must end in .csv or .npz, and a device's program in .json."
+        )
     run = whole_run(result, "export")
+    if is_program(path):
+        if slot is not None:
+            raise InputError("--slot has no meaning for a program, which keeps its device's clock.")
+        return export_program(run, path, progress)
     slot_length = None if slot is None else _slot_length(run, slot)
     pulse = stored_pulse(run, slot_length)
     config = playing(run, pulse)

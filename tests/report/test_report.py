@@ -35,6 +35,7 @@ def results(tmp_path_factory):
     gate = {"measure": "entangling_power", "initial_state": None, "gain": None, "refine": True}
     made = {
         "gate": lyapctl.run(KET | gate | {"horizon": 1}, folder / "gate.h5"),
+        "register": lyapctl.run(example("pasqal_ghz", max_gap=12), folder / "register.h5"),
         "run": lyapctl.run(KET, folder / "run.h5"),
         "failed": lyapctl.run(KET | {"solver": {"max_steps": 40}}, folder / "failed.h5"),
         "grid": lyapctl.sweep(KET | {"sweep": grid}, folder / "grid.h5"),
@@ -151,7 +152,7 @@ def test_every_figure_is_drawn(results, kind):
     of_sweeps = kind in ("curve", "heatmap", "distribution")
     names = ["grid", "grid"] if of_sweeps else ["run", "failed", "traced"]
     names = ["designed"] if kind in ("leakage", "refinement") else names
-    names = ["gate"] if kind == "gate" else names
+    names = [kind] if kind in ("gate", "register") else names
     pixels = imread(io.BytesIO(figures.render([results[name] for name in names], kind, "png")))
     assert (pixels[..., :3].std(axis=2) > 0.05).sum() > 200  # coloured, so more than bare axes
 
