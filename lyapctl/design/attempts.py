@@ -45,6 +45,12 @@ class Climber:
     ) -> list[Attempt]:
         return self._climb(task, starts, rule, lambda attempt: False)[0]
 
+    def climb_to_first(
+        self, task: Task, starts: Sequence[StartMaker], rule: StoppingRule
+    ) -> list[Attempt]:
+        """As far as the first that converges."""
+        return self._climb(task, starts, rule, lambda attempt: attempt.climb.converged)[0]
+
     def climb_until_converged(
         self, task: Task, starts: Sequence[StartMaker], rule: StoppingRule
     ) -> list[Attempt]:

@@ -18,11 +18,14 @@ from lyapctl.design.starts import FeedbackStarts, Start
 from lyapctl.design.stopping import StoppingRule, brisk_rule
 from lyapctl.design.waveform import KnotCounts, Waveform
 from lyapctl.dynamics.problem import Problem
+from lyapctl.dynamics.reduction import subspace_of
 from lyapctl.dynamics.watch import Watch
 
 # A quick round has as many fresh starts as fit in this many multiplications for one gradient of
 # each, which is about a hundredth of a second. Counting, and not timing, keeps runs repeatable.
 _WORK_PER_ROUND = 6e6
+# Of max_gap, where gradients are costly. Going on to the usual tenth would double their number.
+_COSTLY_AIM = 0.5
 _FEWEST_FRESH = 2
 _MOST_FRESH = 6
 _TERMS_PER_SLOT = 10  # of the propagator's series, besides one for each radian
@@ -59,9 +62,14 @@ class Rounds:
         """From the known pulses and some fresh ones, each for as long as it gains briskly."""
         starts = _makers(known)
         if fresh:
-            starts += self._fresh_starts(min(self._attempts_left, self.affordable_starts(edges)))
+            count = min(self._attempts_left, self.affordable_starts(edges))
+            starts += self._fresh_starts(count, sweeps_first=self.relies_on_sweeps(edges))
         rule = brisk_rule(self.goal.max_gap[0])
-        return self._round(edges, knots, starts, partial(self._climber.climb_all, rule=rule))
+        climb = self._climber.climb_all
+        if self.relies_on_sweeps(edges):
+            climb = self._climber.climb_to_first
+            rule = replace(rule, enough=_COSTLY_AIM * self.problem.goal.max_gap[0])
+        return self._round(edges, knots, starts, partial(climb, rule=rule))
 
     def thorough(self, edges: Reals, known: Sequence[Start] = ()) -> list[Attempt]:
         """With all the freedom and all the attempts that the config allows, until one converges."""
@@ -116,6 +124,15 @@ class Rounds:
         scales = np.where(np.isfinite(half_ranges), half_ranges, self._guesses.useful(duration))
         return np.where(scales > 0, scales, 1.0)
 
+    def relies_on_sweeps(self, edges: Reals) -> bool:
+        """For a large register, where an adiabatic passage is the one start that is worth its cost.
+
+        The search then begins with that, and takes the first pulse that converges.
+        """
+        is_costly = _work_of_a_gradient(self.problem, edges) > _WORK_PER_ROUND
+        is_large = self.problem.system.hamiltonians.size > _LARGEST_FOR_FEEDBACK
+        return is_large and is_costly and self._guesses.can_sweep
+
     def affordable_starts(self, edges: Reals) -> int:
         work = _work_of_a_gradient(self.problem, edges)
         return int(np.clip(_WORK_PER_ROUND / work, _FEWEST_FRESH, _MOST_FRESH))
@@ -168,7 +185,7 @@ class Rounds:
             attempts = [self.mender.checked(each) if each is leader else each for each in attempts]
         return attempts
 
-    def _fresh_starts(self, count: int) -> list[StartMaker]:
+    def _fresh_starts(self, count: int, sweeps_first: bool = False) -> list[StartMaker]:
         """Random knots, but for a sweep each way and the config's own feedback, where they suit."""
         others: list[StartMaker] = []
         if self._guesses.can_sweep:
@@ -183,8 +200,8 @@ class Rounds:
         starts: list[StartMaker] = []
         turn = 0
         while len(starts) < count:
-            # They take turns, with a random one first unless a gain is given.
-            random_is_due = len(starts) % 2 == (1 if gain_is_given else 0)
+            # They take turns, with a random one first unless another is known to be better.
+            random_is_due = len(starts) % 2 == (1 if gain_is_given or sweeps_first else 0)
             if others and not random_is_due:
                 starts.append(others.pop(0))
                 continue
@@ -209,4 +226,6 @@ def _work_of_a_gradient(problem: Problem, edges: Reals) -> float:
     """About how many multiplications it takes."""
     stack = problem.system.hamiltonians
     terms = _TERMS_PER_SLOT * (len(edges) - 1) + stack.norms[0, 0] * edges[-1]
-    return float(terms * len(stack.rows) * problem.initial.shape[2])
+    subspace = subspace_of(problem)
+    share = 1.0 if subspace is None else subspace.size / stack.size
+    return float(terms * share * len(stack.rows) * problem.initial.shape[2])

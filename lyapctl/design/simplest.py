@@ -24,6 +24,8 @@ _SIZES = (1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 63, 94, 141, 211, 316)
 _FULLEST = 0.75  # knots to a slot. More than this are no simpler than free slots.
 _AS_GOOD = 0.05  # a share of max_gap: what a pulse that falls short may give up, to be simpler
 _SAME_MAXIMUM = 1e-8  # climbs that end this close in J have found one pulse, or mirror images
+# On rings of atoms, a sweep with this many knots needs a third of the gradients that four do.
+_FEWEST_FOR_A_PASSAGE = 6
 _PARENTS = 2  # that each size hands on, if there are starts to spare
 
 # What the swing costs at first, in units of the measure, in each pass of making a pulse gentler.
@@ -86,7 +88,7 @@ def _sizes(rounds: Rounds, edges: Reals) -> list[KnotCounts]:
         return [shaping.knots]
     most = _FULLEST * shaping.active_slots(edges).sum(axis=0).min()
     sizes: list[KnotCounts] = []
-    fewest = 1
+    fewest = _FEWEST_FOR_A_PASSAGE if rounds.relies_on_sweeps(edges) else 1
     start_knots = rounds.refinement.start_knots
     if start_knots is not None:  # go on from there
         sizes.append(start_knots)
@@ -160,7 +162,7 @@ def _gentler(rounds: Rounds, attempt: Attempt) -> Attempt:
     pulse = attempt.climb.pulse
     scales = rounds.field_scales(pulse.edges[-1])
     swing = Swing(1.0, scales, 0.0).of(pulse.amplitudes, np.diff(pulse.edges)).amount
-    if swing < _GENTLE_ALREADY or rounds.refinement.costs:
+    if swing < _GENTLE_ALREADY or rounds.refinement.costs or rounds.relies_on_sweeps(pulse.edges):
         return attempt
     goal = rounds.goal
     rule = replace(brisk_rule(goal.max_gap[0]), least_progress=_SLOWLY_GENTLER)
