@@ -11,6 +11,7 @@ from lyapctl.cores import available_cores
 from lyapctl.design.refinement import Attempt
 from lyapctl.design.waveform import Design
 from lyapctl.dynamics.problem import Feedback
+from lyapctl.dynamics.reduction import subspace_of
 from lyapctl.dynamics.watch import Watch
 from lyapctl.physics.seeds import folded
 from lyapctl.problems.experiment import Experiment
@@ -41,6 +42,9 @@ def compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
         pulse = Pulse(drive.edges, solution.amplitudes[0], described.control_names)
     figures = {name: float(values[0]) for name, values in outcome.figures.items()}
     figures |= problem.goal.measure.restated(figures["final_entanglement"])
+    subspace = subspace_of(problem)
+    if subspace is not None:
+        figures["subspace_dimension"] = float(subspace.size)
     figures |= peaks(outcome, Watch() if outcome.refined else watch)
     result = StoredRun(
         **vars(described),
