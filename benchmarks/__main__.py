@@ -176,6 +176,59 @@ def growth(folder: Path) -> None:
         row(label, f"{size:,}", seconds, memory, f"{large[0] / small[0]:.1f}×")
 
 
+def sized(job: str, *case: object, cores: int = 1, **environment: str) -> dict[str, float]:
+    """One of the jobs in `sizes.py`, with its process's seconds and peak memory."""
+    paths = {"PYTHONPATH": str(ROOT)} | environment
+    output, clock, memory = python("benchmarks/sizes.py", job, *case, cores=cores, **paths)
+    return json.loads(output) | {"clock": clock, "memory": memory}
+
+
+def symmetry(folder: Path) -> None:
+    table("G: one value and gradient on a ring", "Atoms", "Reduced", "Whole", "Ratio")
+    for atoms in (8, 12, 14):
+        found = sized("ring_gradient", atoms)
+        times = (f"{found[name] * 1e3:.3g} ms" for name in ("reduced", "whole"))
+        row(atoms, *times, f"{found['whole'] / found['reduced']:.0f}×")
+
+
+def rings(folder: Path) -> None:
+    headings = "Share of the ceiling", "Plain replay", "Seconds", "Processor's", "Peak MB"
+    table("H: a staggered GHZ state, on two cores", "Atoms", "Spacing", "Seed", *headings)
+    cases = [(16, 8.1, seed) for seed in range(5)] + [(16, 7.2, 0), (16, 9, 0), (20, 8.1, 0)]
+    for atoms, spacing, seed in cases:
+        output = json.dumps(str(folder / "ring.h5"))
+        found = sized("ring_design", atoms, spacing, seed, output, cores=2)
+        replayed = ""
+        if atoms == 16 and seed == 0:
+            replayed = f"{sized('plain_replay', atoms, spacing, output)['share']:.9f}"
+        costs = (f"{found[name]:,.0f}" for name in ("clock", "seconds", "memory"))
+        row(atoms, spacing, seed, f"{found['share']:.9f}", replayed, *costs)
+
+
+def noise(folder: Path) -> None:
+    table("I: a noisy value and gradient", "Dimension", "Slots", "lyapctl", "dynamiqs", "Its error")
+    for levels, slots in ((6, 100), (16, 100), (64, 10)):
+        found = sized("noisy_gradient", levels, slots)
+        peer = f"{found['peer']:.3g} s, {found['peer'] / found['seconds']:.1f}×"
+        row(4 * levels, slots, f"{found['seconds']:.3g} s", peer, f"{found['error']:.0e}")
+    steps = "replay", "feedback", "finer"
+    table("The other steps, in gradients", "Dimension", "Slots", "Gradient", "Peak MB", *steps)
+    for levels, slots in ((6, 100), (12, 100), (12, 1000)):
+        found = sized("noisy_replay", levels, slots)
+        ratios = (f"{found[step] / found['gradient']:.2f}" for step in steps)
+        row(4 * levels, slots, f"{found['gradient']:.3g} s", f"{found['memory']:.0f}", *ratios)
+
+
+def slotted(folder: Path) -> None:
+    """Set LYAPCTL_OLD to the folder of another release, to time that too."""
+    table("J: A with 1,000 slots", "Release", "ms each")
+    row("this one", f"{sized('slotted_sweep', 2000)['seconds'] * 1e3:.3g}")
+    old = os.environ.get("LYAPCTL_OLD")
+    if old:
+        found = sized("slotted_sweep", 2000, PYTHONPATH=os.pathsep.join([old, str(ROOT)]))
+        row(old, f"{found['seconds'] * 1e3:.3g}")
+
+
 SECTIONS = {
     "A": lambda folder: sweeps("A", folder),
     "B": lambda folder: sweeps("B", folder),
@@ -187,6 +240,10 @@ SECTIONS = {
         "E: one value and gradient", "E", {k: k for k in GRADIENTS}, ("JAX",)
     ),
     "F": first_runs,
+    "G": symmetry,
+    "H": rings,
+    "I": noise,
+    "J": slotted,
     "attempts": attempts,
     "cores": scaling,
     "commands": commands,

@@ -41,7 +41,8 @@ def matrices(qubits: int) -> tuple[Any, list[Any]]:
 def with_lyapctl(qubits: int) -> Callable[[int], float]:
     import lyapctl
 
-    config = chain(qubits) | {"measure": "generalized_concurrence", "refine": True, "max_gap": GAP}
+    config = chain(qubits) | {"measure": "generalized_concurrence", "max_gap": GAP}
+    config |= {"refine": {"shape": "steps"}}  # a free number for every slot, as the peers have
     config |= {"horizon": HORIZON, "slot": HORIZON / SLOTS, "max_amplitude": LIMIT}
     return lambda seed: lyapctl.run(config | {"seed": seed}).gap
 
