@@ -1,4 +1,8 @@
-"""The costs c_i that a pulse pays, in units of the measure. The objective subtracts Σ w_i c_i."""
+"""The costs c_i of a pulse. GRAPE maximises J = E − Σ w_i c_i.
+
+E is the entanglement measure of the final state, so each penalty w_i c_i is in the units of E. The
+fields u_k are constant in each time slot.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,8 +14,8 @@ from lyapctl.arrays import Reals
 from lyapctl.dynamics.problem import Problem
 
 
-class Charge(NamedTuple):
-    """A cost before its weight, and its gradient in the fields."""
+class CostValue(NamedTuple):
+    """A cost before it is weighted, and its gradient with respect to the fields."""
 
     amount: float
     gradient: Reals
@@ -24,23 +28,24 @@ class FieldCost(ABC):
     weight: float
 
     @abstractmethod
-    def of(self, fields: Reals, durations: Reals) -> Charge:
-        """For (slots, controls) fields, and each slot's length."""
+    def of(self, fields: Reals, durations: Reals) -> CostValue:
+        """Return the cost of (slots, controls) fields, given each slot's length."""
 
 
 class Energy(FieldCost):
-    """∫ Σ u_k² dt."""
+    """The pulse's energy, ∫ Σ_k u_k² dt."""
 
-    def of(self, fields: Reals, durations: Reals) -> Charge:
-        return Charge(float(durations @ (fields**2).sum(axis=1)), 2 * durations[:, None] * fields)
+    def of(self, fields: Reals, durations: Reals) -> CostValue:
+        energy = float(durations @ (fields**2).sum(axis=1))
+        return CostValue(energy, 2 * durations[:, None] * fields)
 
 
 class Roughness(FieldCost):
-    """The summed squares of the jumps between slots."""
+    """The summed squares of the jumps between slots s, Σ (u_s+1,k − u_sk)²."""
 
-    def of(self, fields: Reals, durations: Reals) -> Charge:
+    def of(self, fields: Reals, durations: Reals) -> CostValue:
         jumps = np.diff(fields, axis=0)
-        return Charge(float((jumps**2).sum()), -2 * np.diff(jumps, axis=0, prepend=0, append=0))
+        return CostValue(float((jumps**2).sum()), -2 * np.diff(jumps, axis=0, prepend=0, append=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +58,13 @@ class Swing(FieldCost):
     scales: Reals  # for each control
     rounding: float  # ε
 
-    def of(self, fields: Reals, durations: Reals) -> Charge:
+    def of(self, fields: Reals, durations: Reals) -> CostValue:
         jumps = np.diff(fields, axis=0) / self.scales
         sizes = np.sqrt(jumps**2 + self.rounding**2)
         slopes = jumps / np.where(sizes > 0, sizes, 1) / self.scales
         gradient = -np.diff(slopes, axis=0, prepend=0, append=0)
         controls = fields.shape[1]
-        return Charge(float((sizes - self.rounding).sum()) / controls, gradient / controls)
+        return CostValue(float((sizes - self.rounding).sum()) / controls, gradient / controls)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +80,14 @@ class RunningCost:
 
 @dataclass(frozen=True, eq=False)
 class FinerGap:
-    """The gap that the same pulse leaves on a finer model, and any running costs there."""
+    """The gap, target − E, that the same pulse leaves on a finer model.
+
+    That model has more levels or shorter slots. Any running costs on it are added to the gap.
+    """
 
     weight: float
     problem: Problem
-    parts: int  # that each slot is cut into
+    parts: int  # each slot is cut into this many equal ones
     running_costs: tuple[RunningCost, ...] = ()
 
 

@@ -6,7 +6,8 @@ vR becomes a field in the same direction, with modulus mR:
     m = v                                    up to the knee, v = k,
     m = k + (1 − k) sin((v − k)/(1 − k))     beyond it.
 
-Past the rim the sine turns back, so the limit is a smooth ridge and not a wall.
+The knee k is the share of the radius within which nothing is changed. Past the rim, m = 1, the
+sine turns back, so the limit is a smooth ridge and not a wall.
 """
 
 import math
@@ -32,9 +33,11 @@ class Disc:
 
     @property
     def widest_variable(self) -> float:
+        """The length of the longest vector of variables that the box must allow."""
         return self.radius * (self.knee + (1 - self.knee) * _WIDEST_ANGLE)
 
     def apply(self, values: Reals) -> Mapped:
+        """Map each row of variables into the disc, and return the vector–Jacobian product too."""
         vectors = values[:, self.controls]
         length = self._length(vectors)
         angle = np.maximum(length - self.knee, 0) / (1 - self.knee)
@@ -50,7 +53,7 @@ class Disc:
         return Mapped(self._replaced(values, vectors * shrink), backward)
 
     def invert(self, fields: Reals) -> Reals:
-        """Variables that give these fields, or the nearest within the disc."""
+        """Return the variables that give these fields, or the nearest fields within the disc."""
         vectors = fields[:, self.controls]
         modulus = self._length(vectors)
         angle = np.arcsin(np.clip((modulus - self.knee) / (1 - self.knee), 0, _JUST_INSIDE))
@@ -58,11 +61,12 @@ class Disc:
         return self._replaced(fields, vectors * length / modulus)
 
     def _length(self, vectors: Reals) -> Reals:
-        """Of each row, in units of the radius."""
+        """Return the length of each row, in units of the radius."""
         squares = ((vectors / self.radius) ** 2).sum(axis=1, keepdims=True)
         return np.asarray(np.sqrt(squares) + _NOT_ZERO)
 
     def _replaced(self, values: Reals, own_columns: Reals) -> Reals:
+        """Return a copy of the values, with new columns for the disc's controls."""
         values = values.copy()
         values[:, self.controls] = own_columns
         return values

@@ -1,8 +1,16 @@
 """The finer models on which a designed pulse is checked.
 
-An optimiser exploits whatever its model leaves out: levels above a ladder's last, the steps that
-stand in for a smooth field, and the systems between an ensemble's members. So the pulse is replayed
-with each of those put back.
+An optimiser exploits whatever its model leaves out. So the pulse is replayed with each of these put
+back:
+
+| Flaw | What the model leaves out |
+|---|---|
+| LEVELS | The higher levels of a ladder, which is a site such as an oscillator |
+| SLOTS | How the continuous waveform varies within a slot, where the model holds it constant |
+| MEMBERS | The systems between an ensemble's members, which only sample a distribution |
+
+A pulse's loss is how much lower the entanglement measure of its final state is on a finer model. It
+is given as a share of the measure's ceiling, which no state exceeds.
 """
 
 import math
@@ -18,13 +26,12 @@ from lyapctl.dynamics.problem import Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 
-# Shares of the ceiling. A pulse that loses more than the first is `model_only`. The second is what
-# a design mends itself to, and it aims at half that, since no finer model is the whole truth.
-MODEL_ONLY_LOSS = 1e-2
-NOTABLE_LOSS = 1e-3
+MODEL_ONLY_LOSS = 1e-2  # A converged pulse that loses more than this has the status `model_only`.
+NOTABLE_LOSS = 1e-3  # A greater loss than this gets a note. `mending` aims below it.
 
-_FEWEST_PARTS = 4  # of a slot: the error of a step falls at least as the square of its length
-_MOST_SHORT_SLOTS = 20_000  # which keeps a replay to seconds
+# A slot is cut into at least this many parts. The state's error is ∝ Δt², so it falls 16-fold.
+_FEWEST_PARTS = 4
+_MOST_SHORT_SLOTS = 20_000  # this keeps a replay to seconds
 
 
 class Flaw(Enum):
@@ -38,8 +45,8 @@ class Flaw(Enum):
 class FinerModel(NamedTuple):
     flaw: Flaw
     label: str
-    problem: Problem  # whose drive is yet to be set
-    parts: int = 1  # that each slot is cut into
+    problem: Problem  # its pulse is yet to be set
+    parts: int = 1  # each slot is cut into this many equal ones
     top_levels: Reals | None = None  # 1 for each basis state at the top of a longer ladder
 
 
@@ -51,16 +58,17 @@ class Check(NamedTuple):
 
 
 class Models(Protocol):
-    """A config's model at rising resolutions. Each one gives a continuous spread more members."""
+    """A config's model at resolutions 0, 1, 2 …, each with more members than the last."""
 
     def written(self, resolution: int) -> Problem | None:
-        """None if there is no such resolution, or it is too large."""
+        """Return the config's own model, or None if it has no such resolution that fits."""
 
     def finer(self, resolution: int) -> list[FinerModel]:
-        """With more levels, or more members. The cheapest of each kind comes first."""
+        """Return the models with more levels or more members, the cheapest of each kind first."""
 
 
 def finer_models(models: Models, resolution: int, waveform: Waveform) -> Iterator[FinerModel]:
+    """Yield the config's finer models, and one with shorter slots if the waveform is continuous."""
     yield from models.finer(resolution)
     problem = models.written(resolution)
     if problem is not None and waveform.is_smooth:
@@ -83,16 +91,20 @@ def final_value(problem: Problem, watch: Watch) -> float:
 
 
 def least_of(checks: list[Check]) -> Check | None:
+    """Return the check with the lowest value, of those whose replay did not fail."""
     finished = [each for each in checks if not math.isnan(each.value)]
     return min(finished, key=lambda each: each.value, default=None)
 
 
 def _parts(problem: Problem, waveform: Waveform) -> int:
-    """Enough that the steps' own frequency, 2π/slot, is twice that of any transition.
+    """Return how many parts to cut each slot into.
 
-    Otherwise the image of the field at that frequency could do the driving, here as well.
+    Steps of length Δt add an image of the field at the frequency 2π/Δt, which could drive a
+    transition on the finer model as well. So 2π/Δt must be twice the widest transition, 2‖H₀‖.
     """
+    # [0, 0] picks the only problem of the batch, and then its drift H₀.
     drifts = (system.hamiltonians.norms[0, 0] for system in problem.systems)
     widest_transition = 2 * max(drifts)
+    # The 1e-6 keeps rounding error from raising a whole number by one.
     wanted = math.ceil(np.diff(waveform.edges).max() * widest_transition / math.pi - 1e-6)
     return max(_FEWEST_PARTS, min(wanted, _MOST_SHORT_SLOTS // waveform.slots))

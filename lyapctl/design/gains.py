@@ -1,4 +1,7 @@
-"""Improves a first guess at the gain by trying others, for feedback that is not refined."""
+"""Improves a first guess at the feedback gain by trying others, for a run without `refine`.
+
+A problem is a batch with one entry for each point of a parameter sweep. Each gets its own gain.
+"""
 
 from dataclasses import replace
 
@@ -8,9 +11,12 @@ from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 
-# On the first guess, in turn. They span a factor of 250, and the guess is seldom further out.
+# The guess is multiplied by each of these in turn. They span a factor of 250, and the guess is
+# seldom further out.
 _FACTORS = (1, 1 / 5, 10, 1 / 25)
-_CLEARLY = 1e-3  # a share of the gap; so that rounding never picks between equal results
+# A later gain must close this share of the gap (the target less the entanglement reached) to be
+# preferred, so that rounding never picks between equal results.
+_CLEARLY = 1e-3
 
 
 def with_tuned_gain(problem: Problem, feedback: Feedback, watch: Watch) -> Problem:

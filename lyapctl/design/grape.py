@@ -1,8 +1,12 @@
 """GRAPE with L-BFGS-B: maximises J(u) = E(ρ(T)) − Σ w_i c_i(u) from one start.
 
-It finds a local maximum. Where the measure has kinks, it follows a softened measure first and then
-the exact one, which is a continuation method. It keeps the best pulse that it has met by the exact
-J, so it never ends worse than it began.
+E is the entanglement measure of the final state, and the w_i c_i are penalties on the fields u. One
+such optimisation is a climb. It finds a local maximum, and has converged if the gap, target − E, is
+within the config's `max_gap`.
+
+Where the measure has kinks, a climb follows a softened measure first and then the exact one, which
+is a continuation method. It keeps the best pulse that it has met by the exact J, so it never ends
+worse than it began.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,18 +21,22 @@ from lyapctl.design.variables import Variables
 from lyapctl.design.waveform import Design
 from lyapctl.dynamics.problem import Playback
 
-# The softness in each stage, as a share of the usual rounding of a kink. Going straight to the
-# exact measure is quickest. If that stops short, the softening is removed again by degrees.
+# A stage is one run of L-BFGS-B at one softness, which is a share of the usual rounding of a kink.
+# Going straight to the exact measure is quickest.
 _DIRECT_STAGES = (1.0, 0.0)
+# If that stops short, the softening is put back and removed by degrees.
 _GRADUAL_STAGES = (1e-1, 1e-2, 1e-3, 1e-4, 0.0)
 _EXACT_STAGE = (0.0,)
 
-_REMEMBERED_STEPS = 30  # for L-BFGS's curvature. A gradient costs far more than this memory does.
+# L-BFGS estimates the curvature from this many steps. A gradient costs far more than they do.
+_REMEMBERED_STEPS = 30
 _LINE_SEARCH_STEPS = 50  # SciPy's 20 are too few beside a kink
-_FITTING_ITERATIONS = 500  # to undo a filter, whose fine detail converges slowly and matters little
-_EXACT_FIT = 1e-16  # a relative squared misfit
+# These suffice to undo a filter, whose fine detail converges slowly and matters little.
+_FITTING_ITERATIONS = 500
+_EXACT_FIT = 1e-16  # a relative squared misfit below this is rounding error
 
-# Called after each iteration, with their count and the best pulse. It returns whether to go on.
+# This is called after each iteration, with their count and the best pulse. It returns whether to go
+# on.
 ProgressCallback = Callable[[int, Evaluation], bool]
 
 
@@ -38,33 +46,36 @@ class Climb(NamedTuple):
     design: Design
     value: float  # E
     merit: float  # J
-    paid: float  # the part of E − J that is due to the config's own costs
+    paid: float  # the penalties of the config's own costs, without any that lyapctl added
     converged: bool
     exhausted: bool  # whether the limit on iterations is what ended it
     history: list[float]  # E at the start, and after each iteration
-    guided: "Climb | None" = None  # as it stood before any guiding costs were dropped
+    # If lyapctl added costs to guide the climb, this is how it stood before they were dropped.
+    guided: "Climb | None" = None
 
     @property
     def pulse(self) -> Playback:
         return self.design.pulse
 
     def after(self, earlier: Sequence[float]) -> "Climb":
-        """With the history of the climbs that it went on from."""
+        """Return this climb, with the history of those that it went on from put first."""
         return self._replace(history=[*earlier, *self.history[1:]]) if earlier else self
 
 
 class Grape:
+    """The state of one climb. `start` is a vector of the optimiser's variables."""
+
     def __init__(self, objective: Objective, start: Reals, max_iterations: int) -> None:
         self._objective = objective
         self._max_iterations = max_iterations
-        self._target = float(objective.goal.target[0])
+        self._target = float(objective.goal.target[0])  # of the only problem in the batch
         self._best = objective(start)
         self._history = [self._best.value]
-        self._point = start  # where the last stage ended, which need not be the best point
+        self._vector = start  # where the last stage ended, which need not be the best vector
         self._cancelled = False
 
     def climb(self, rule: StoppingRule, progress: ProgressCallback) -> Climb:
-        """A later call goes on from where this one ended."""
+        """Climb until the rule says to stop. A later call goes on from where this one ended."""
         self._cancelled = False
         has_kinks = self._objective.goal.measure.has_kinks
         is_first_call = self._iterations == 0
@@ -72,11 +83,11 @@ class Grape:
             self._run_stage(softness, rule, progress)
 
         # A line search can give up at a kink, or on stale curvature, well short of a maximum. So
-        # restart from the best point, for as long as that gains anything.
+        # restart from the best vector, for as long as that gains anything.
         gained = np.inf
         while not self._converged and gained > max(rule.least_progress, CRAWLING) * self._gap(rule):
             merit_before = self._best.merit
-            self._point = self._best.point
+            self._vector = self._best.vector
             for softness in _GRADUAL_STAGES if has_kinks else _EXACT_STAGE:
                 self._run_stage(softness, rule, progress)
             gained = self._best.merit - merit_before
@@ -85,15 +96,15 @@ class Grape:
             design=self._best.design,
             value=self._best.value,
             merit=self._best.merit,
-            paid=self.paid,
+            paid=self.penalties,
             converged=self._converged,
             exhausted=self._iterations >= self._max_iterations,
             history=self._history,
         )
 
     @property
-    def paid(self) -> float:
-        """All the costs of the best pulse so far."""
+    def penalties(self) -> float:
+        """E − J for the best pulse so far."""
         return self._best.value - self._best.merit
 
     @property
@@ -108,7 +119,7 @@ class Grape:
         return bool(self._objective.goal.is_reached(self._best.value)[0])
 
     def _run_stage(self, softness: float, rule: StoppingRule, progress: ProgressCallback) -> None:
-        """One run of L-BFGS-B, which minimises −J in units of the measure's scale."""
+        """Run L-BFGS-B once. It minimises the softened −J, scaled to be about 1 in size."""
         variables = self._objective.variables
         remaining = self._max_iterations - self._iterations
         nothing_is_free = (variables.lower == variables.upper).all()
@@ -119,9 +130,9 @@ class Grape:
         latest = self._best
         losses: list[float] = []
 
-        def loss(point: Reals) -> tuple[float, Reals]:
+        def loss(vector: Reals) -> tuple[float, Reals]:
             nonlocal latest
-            latest = self._objective(point)
+            latest = self._objective(vector)
             if latest.merit > self._best.merit:
                 self._best = latest
             return -latest.softened / scale, latest.gradient / -scale
@@ -134,21 +145,24 @@ class Grape:
             if self._cancelled or rule.is_enough(gap) or rule.is_too_slow(losses, gap):
                 raise StopIteration
 
-        self._point = _minimise(loss, self._point, variables, remaining, after_iteration)
+        self._vector = _minimise(loss, self._vector, variables, remaining, after_iteration)
 
 
 def fitted(variables: Variables, fields: Reals) -> Reals:
-    """The variables whose fields are nearest to these, by least squares. That undoes a filter."""
+    """Return the variables whose fields are nearest to these, by least squares.
+
+    If the fields pass through a low-pass filter, that is a deconvolution.
+    """
     size = (fields**2).sum()
 
-    def misfit(point: Reals) -> tuple[float, Reals]:
-        found, backward = variables.fields(point)
+    def misfit(vector: Reals) -> tuple[float, Reals]:
+        found, backward = variables.fields(vector)
         return ((found - fields) ** 2).sum() / size, backward(2 * (found - fields) / size)
 
-    point = variables.near(fields)
-    if size > 0 and misfit(point)[0] > _EXACT_FIT:
-        point = _minimise(misfit, point, variables, _FITTING_ITERATIONS, None)
-    return np.clip(point, variables.lower, variables.upper)
+    vector = variables.near(fields)
+    if size > 0 and misfit(vector)[0] > _EXACT_FIT:
+        vector = _minimise(misfit, vector, variables, _FITTING_ITERATIONS, None)
+    return np.clip(vector, variables.lower, variables.upper)
 
 
 def _minimise(

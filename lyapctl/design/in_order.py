@@ -13,7 +13,8 @@ from typing import Generic, TypeVar
 from lyapctl.cores import one_blas_thread
 
 Result = TypeVar("Result")
-_HEAD_START = 0.05  # seconds; most easy problems are over before a second thread could help
+# Other threads wait this many seconds, since most easy problems are over before they could help.
+_HEAD_START = 0.05
 
 
 class InOrder(Generic[Result]):
@@ -32,6 +33,7 @@ class InOrder(Generic[Result]):
         return index < self._wanted
 
     def run(self, job: Callable[[int], Result | None], threads: int) -> list[Result]:
+        """Return the results in order, up to and including the first success."""
         extra_threads = min(threads, self._wanted) - 1
         timers = [threading.Timer(_HEAD_START, self._work, [job]) for _ in range(extra_threads)]
         with one_blas_thread():
@@ -48,7 +50,7 @@ class InOrder(Generic[Result]):
     def _work(self, job: Callable[[int], Result | None]) -> None:
         try:
             with one_blas_thread():
-                for index in self._indices:  # which the threads share
+                for index in self._indices:  # the threads share this counter
                     if not self.is_wanted(index):
                         break
                     self._keep(index, job(index))

@@ -20,7 +20,7 @@ class Link(Protocol):
 
 
 def through(links: Sequence[Link], values: Reals) -> Mapped:
-    """The links applied in turn."""
+    """Apply the links in order. Return the result, and the chain's vector–Jacobian product."""
     products = []
     for link in links:
         values, product = link.apply(values)

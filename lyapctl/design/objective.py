@@ -1,8 +1,15 @@
-"""What GRAPE maximises: J(u) = E(ρ(T)) − Σ w_i c_i(u), with its exact gradient.
+"""What GRAPE maximises: J(u) = E(ρ(T)) − Σ w_i c_i(u).
 
-E is the measure of the final state, and the c_i are the costs. One kind of cost is the gap that
-the same pulse leaves on a finer model. Where E has kinks, the optimiser follows a softened J, but
-pulses are always judged by the exact one.
+The fields u are constant in each time slot. E is the entanglement measure of the final state, and
+each cost c_i with its weight w_i is a penalty. One kind of cost is the gap, target − E, that the
+same pulse leaves on a finer model: one with more levels or shorter slots.
+
+Some measures have kinks, which each rounds off in its own way: see `measures/wootters.py` and
+`measures/purity.py`. The optimiser follows J with that softened E, and the gradient here is the
+exact one of the softened J. Pulses are always judged by J itself. Without kinks the two agree.
+
+The chain is variables → knots (a spline's coefficients) → fields → E. Each step is a link: a map
+that returns its values and its vector–Jacobian product, which carries a gradient back through it.
 """
 
 from collections.abc import Sequence
@@ -24,22 +31,27 @@ from lyapctl.dynamics.problem import Playback, Problem
 class Task:
     """All that defines J."""
 
-    problem: Problem  # of one point
+    problem: Problem  # a batch of one, so its arrays are read at [0]
     waveform: Waveform
-    costs: tuple[Cost, ...]  # the config's own
-    guides: tuple[Cost, ...] = ()  # costs that lyapctl adds, to lead the search to a sound pulse
+    costs: tuple[Cost, ...]  # those that the config gives
+    # Costs that lyapctl adds to lead the search, such as to a pulse that holds on a finer model.
+    guides: tuple[Cost, ...] = ()
 
 
 class Evaluation(NamedTuple):
-    point: Reals  # the variables
+    """J and its parts, at one vector of the optimiser's variables."""
+
+    vector: Reals
     design: Design
     value: float  # E
     merit: float  # J
     softened: float  # J with the measure's kinks rounded off
-    gradient: Reals  # of that, in the variables
+    gradient: Reals  # of `softened`, with respect to the variables
 
 
 class Objective:
+    """Evaluates a task's J when it is called with a vector of variables."""
+
     def __init__(self, task: Task, variables: Variables) -> None:
         self.goal = task.problem.goal
         self.variables = variables
@@ -48,8 +60,9 @@ class Objective:
         costs = task.costs + task.guides
         self._field_costs = [cost for cost in costs if isinstance(cost, FieldCost)]
         running = [cost for cost in costs if isinstance(cost, RunningCost)]
+        # The scorer propagates the state. It needs the largest field to size its buffers.
         self._scorer = scorer_for(
-            task.problem, task.waveform.edges, variables.largest_field, _prices(running)
+            task.problem, task.waveform.edges, variables.largest_field, _population_weights(running)
         )
         self._finer = [_FinerTerm(cost, variables) for cost in costs if isinstance(cost, FinerGap)]
 
@@ -59,37 +72,44 @@ class Objective:
             for scorer in (self._scorer, *(term.scorer for term in self._finer)):
                 scorer.soften(softness)
 
-    def __call__(self, point: Reals) -> Evaluation:
-        knots, to_variables = self.variables.knots(point)
-        fields, to_knots = self.variables.fields_from(knots)
-        value, softened, paid, gradient = self._scorer(fields)
+    def __call__(self, vector: Reals) -> Evaluation:
+        knots, back_to_variables = self.variables.knots(vector)
+        fields, back_to_knots = self.variables.fields_from(knots)
+        score = self._scorer(fields)
+        value = score.value
+        penalties = score.running_cost
+        gradient = score.gradient
         for cost in self._field_costs:
-            charge = cost.of(fields, self._durations)
-            paid += cost.weight * charge.amount
-            gradient = gradient - cost.weight * charge.gradient
-        merit = value - paid
-        softened -= paid
-        knots_gradient = to_knots(gradient)
+            unweighted = cost.of(fields, self._durations)
+            penalties += cost.weight * unweighted.amount
+            gradient = gradient - cost.weight * unweighted.gradient
+        merit = value - penalties
+        softened = score.smooth - penalties  # `smooth` is the softened E
+        knots_gradient = back_to_knots(gradient)
 
         target = self.goal.target[0]
         for term in self._finer:
-            finer_fields, finer_to_knots = through(term.links, knots)
-            score = term.scorer(finer_fields)
-            merit -= term.weight * (target - score.value + score.running_cost)
-            softened -= term.weight * (target - score.smooth + score.running_cost)
-            knots_gradient = knots_gradient + term.weight * finer_to_knots(score.gradient)
+            finer_fields, finer_back_to_knots = through(term.links, knots)
+            finer = term.scorer(finer_fields)
+            merit -= term.weight * (target - finer.value + finer.running_cost)
+            softened -= term.weight * (target - finer.smooth + finer.running_cost)
+            knots_gradient = knots_gradient + term.weight * finer_back_to_knots(finer.gradient)
         return Evaluation(
-            point=point.copy(),
+            vector=vector.copy(),
             design=Design(self._waveform, knots, Playback(self._waveform.edges, fields)),
             value=value,
             merit=float(merit),
             softened=float(softened),
-            gradient=to_variables(knots_gradient),
+            gradient=back_to_variables(knots_gradient),
         )
 
 
 class _FinerTerm:
-    """The chain from the knots to the figure on one finer model."""
+    """The chain from the knots to E on one finer model.
+
+    Each slot is cut into `cost.parts` equal ones. `links` run forwards, from the knots to the
+    fields on those.
+    """
 
     def __init__(self, cost: FinerGap, variables: Variables) -> None:
         waveform = variables.waveform
@@ -97,9 +117,13 @@ class _FinerTerm:
         self.links = waveform.to_fields if cost.parts == 1 else waveform.to_finer_fields(cost.parts)
         edges = subdivided(waveform.edges, cost.parts)
         largest = np.tile(variables.largest_field.max(axis=0), (len(edges) - 1, 1))
-        self.scorer = scorer_for(cost.problem, edges, largest, _prices(cost.running_costs))
+        weights = _population_weights(cost.running_costs)
+        self.scorer = scorer_for(cost.problem, edges, largest, weights)
 
 
-def _prices(costs: Sequence[RunningCost]) -> Reals | None:
-    """Of each basis state's time-averaged population."""
+def _population_weights(costs: Sequence[RunningCost]) -> Reals | None:
+    """Return the penalty on each basis state, per unit of its time-averaged population.
+
+    A cost's `counted` is a mask, with 1 for the basis states that it penalises and 0 for the rest.
+    """
     return np.sum([cost.weight * cost.counted for cost in costs], axis=0) if costs else None

@@ -1,4 +1,9 @@
-"""What a search for a pulse is asked, and what it answers."""
+"""The records of a search for a pulse: its settings, each of its attempts, and its result.
+
+A climb is GRAPE from one start. It has converged if the entanglement measure of its final state is
+within `max_gap` of the target. Its pulse is then checked on finer models, which have more levels,
+shorter time slots, or more members in an ensemble of systems.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,17 +19,21 @@ from lyapctl.dynamics.problem import Feedback, Playback
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
+    """What the config's `refine` asks of the search."""
+
     shaping: Shaping
     costs: tuple[Cost, ...]
     stopping: StoppingRule
-    max_iterations: int  # of each attempt
-    attempts: int
-    start: Playback | None  # for the first attempt, in place of feedback's pulse
-    fewest_numbers: int  # that the measure can be expected to need, in all the fields together
-    start_knots: KnotCounts | None  # that it was designed with
-    shortest: bool
-    uses_feedback: bool  # for its starts; if not, they are all guesses
-    mends: bool  # whether the search answers a loss on a finer model
+    max_iterations: int  # for each attempt
+    attempts: int  # the most new starts for any one number of knots (spline coefficients)
+    # a pulse that the config gives, to replace feedback's as the first start
+    start: Playback | None
+    # The fields together are expected to need at least this many free numbers to converge.
+    fewest_numbers: int
+    start_knots: KnotCounts | None  # the knots that `start` was designed with
+    shortest: bool  # whether the duration is to be minimised
+    uses_feedback: bool  # whether Lyapunov feedback gives starts; if not, all are guesses
+    mends: bool  # whether the search tries again when a pulse fails on a finer model
 
 
 class Attempt(NamedTuple):
@@ -32,11 +41,11 @@ class Attempt(NamedTuple):
 
     number: int  # from 0, over the whole search
     climb: Climb
-    feedback: Feedback | None  # that it started from
-    kicked: bool
-    resolution: int = 0  # of the model that it was designed on
-    checks: list[Check] | None = None  # on the finer models, if it has been tried on them
-    holds: bool = True  # false if those found it wanting
+    feedback: Feedback | None  # the feedback that played its starting pulse, if any did
+    kicked: bool  # whether that feedback needed a kick to leave the initial state
+    resolution: int = 0  # how many times its ensemble had been given more members
+    checks: list[Check] | None = None  # None until it has been tried on the finer models
+    holds: bool = True  # false only if it failed a check, in a search that mends
 
     @property
     def succeeded(self) -> bool:
@@ -49,6 +58,7 @@ class Attempt(NamedTuple):
         return self.climb.value if least is None else min(self.climb.value, least.value)
 
     def as_start(self) -> Start:
+        """Return its pulse as the start of another climb, which inherits its history."""
         start = Start.from_design(self.climb.design)
         return start._replace(
             feedback=self.feedback, kicked=self.kicked, history=self.climb.history
@@ -57,12 +67,17 @@ class Attempt(NamedTuple):
 
 @dataclass(frozen=True)
 class Refined:
+    """The result of a search."""
+
     kept: Attempt | None  # None if no feedback could be solved to start from
     tried: list[Attempt]
     interrupted: bool
-    unbounded: bool = False  # whether a search for the shortest pulse found no floor
+    unbounded: bool = False  # whether `shortest` found that the pulse could be ever shorter
 
 
 def best_of(attempts: list[Attempt]) -> Attempt:
-    """One that succeeded comes first, then one that converged. And the first wins a tie."""
+    """Prefer an attempt that succeeded, then one that converged, then the greater objective J.
+
+    The first wins a tie.
+    """
     return max(attempts, key=lambda each: (each.succeeded, each.climb.converged, each.climb.merit))

@@ -1,8 +1,15 @@
-"""The link from the fields on slots to the figure, for a linear or a modulated Hamiltonian.
+"""Scorers, which take the fields in each time slot to the final entanglement E and its gradient.
 
-For a modulated one the chain is longer: fields → coefficients on substeps → figure. The gradient is
-exact for those substeps. They are fewer than a reported figure has, since an error ε in the state
-moves the figure by only about ε² + 2ε√gap near its ceiling.
+For H = H₀ + Σ u_k H_k that is a `PulseScorer`. A modulated Hamiltonian, O₀ + Σ f_k(u, t) O_k,
+depends on the time or is not linear in u, and its chain is longer:
+
+    fields → coefficients f_k on substeps of the slots → E.
+
+The gradient is exact for those substeps. A search uses fewer of them than a reported result does,
+since near the maximum an error ε in the state moves E by only about ε² + 2ε√gap. Here the gap is
+target − E, and a pulse has converged if that is within `max_gap`.
+
+A problem is a batch of one, so its arrays are read at [0].
 """
 
 import math
@@ -20,26 +27,31 @@ from lyapctl.dynamics.problem import Playback, Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 
-_SHARE_OF_GAP = 0.1  # of max_gap, by which the substeps may move the figure of a converged pulse
-_LOOSEST_ERROR = 1e-3  # in the state, however wide max_gap is, so that the landscape keeps its form
-_HEADROOM = 2.0  # over the greatest coefficients so far, so that buffers are seldom made again
+_SHARE_OF_GAP = 0.1  # The substeps may move a converged pulse's E by this share of max_gap.
+# The state's error stays below this however wide max_gap is, so that the landscape keeps its form.
+_LOOSEST_ERROR = 1e-3
+# Buffers are sized for this multiple of the greatest coefficients so far, to be seldom made again.
+_HEADROOM = 2.0
 
 
 class ModulatedScorer:
-    """As a `PulseScorer`, on fixed substeps."""
+    """Scores a modulated Hamiltonian on the fixed substeps that `grid` bounds.
 
-    def __init__(self, problem: Problem, edges: Reals, grid: Reals, prices: Reals | None) -> None:
+    H is linear in the coefficients f_k, so a `PulseScorer` can take those as its fields.
+    """
+
+    def __init__(self, problem: Problem, edges: Reals, grid: Reals, weights: Reals | None) -> None:
         self._substeps = Substeps(problem, edges, grid)
-        self._prices = prices
+        self._weights = weights
         self._softness = 1.0
-        self._largest = np.zeros(1)  # of each coefficient, that the linear scorer can take
+        self._largest = np.zeros(1)  # the linear scorer can take coefficients up to these
         self._linear: PulseScorer | None = None
 
     def soften(self, softness: float) -> None:
         self._softness = softness
 
     def __call__(self, pulse: Reals) -> PulseScore:
-        amplitudes, to_fields = self._substeps.lowered(pulse)
+        amplitudes, back_to_fields = self._substeps.lowered(pulse)
         sizes = abs(amplitudes).max(axis=0)
         # No bound on f(u, t) is known beforehand, so the linear scorer is made to suit what comes.
         if self._linear is None or (sizes > self._largest).any():
@@ -48,24 +60,24 @@ class ModulatedScorer:
                 self._substeps.linear_problem(pulse),
                 np.diff(self._substeps.edges),
                 np.tile(self._largest, (len(amplitudes), 1)),
-                self._prices,
+                self._weights,
             )
         self._linear.soften(self._softness)
         score = self._linear(amplitudes)
-        return score._replace(gradient=to_fields(score.gradient))
+        return score._replace(gradient=back_to_fields(score.gradient))
 
 
 class CheckedScorer:
-    """For a Hamiltonian that depends on the time.
+    """Scores a Hamiltonian that depends on the time, and checks that its substeps suffice.
 
     The first pulse that seems to converge is scored on substeps half as long too. For as long as
-    that moves its figure, the shorter substeps take over.
+    that moves E, the shorter substeps take over.
     """
 
-    def __init__(self, problem: Problem, edges: Reals, prices: Reals | None) -> None:
+    def __init__(self, problem: Problem, edges: Reals, weights: Reals | None) -> None:
         self._problem = problem
         self._edges = edges
-        self._prices = prices
+        self._weights = weights
         self._softness = 1.0
         self._counts = shared_out(_substeps_to_search(problem, float(edges[-1])), edges)
         self._scorer = self._with_substeps(1)
@@ -93,7 +105,7 @@ class CheckedScorer:
 
     def _with_substeps(self, factor: int) -> ModulatedScorer:
         grid = divided(self._edges, factor * self._counts)
-        scorer = ModulatedScorer(self._problem, self._edges, grid, self._prices)
+        scorer = ModulatedScorer(self._problem, self._edges, grid, self._weights)
         scorer.soften(self._softness)
         return scorer
 
@@ -101,25 +113,32 @@ class CheckedScorer:
 Scorer = PulseScorer | ModulatedScorer | CheckedScorer
 
 
-def scorer_for(problem: Problem, edges: Reals, largest: Reals, prices: Reals | None) -> Scorer:
-    """No field may exceed `largest`, (slots, controls), in size."""
+def scorer_for(problem: Problem, edges: Reals, largest: Reals, weights: Reals | None) -> Scorer:
+    """Return the scorer that suits the problem, on the slots that `edges` bound.
+
+    No field may exceed `largest`, (slots, controls), which sizes the propagator's buffers.
+    `weights` is the penalty on each basis state, per unit of its time-averaged population.
+    """
     if problem.depends_on_time:
-        return CheckedScorer(problem, edges, prices)
+        return CheckedScorer(problem, edges, weights)
     if problem.modulated:
-        return ModulatedScorer(problem, edges, edges, prices)
-    return PulseScorer(problem, np.diff(edges), largest, prices)
+        return ModulatedScorer(problem, edges, edges, weights)
+    return PulseScorer(problem, np.diff(edges), largest, weights)
 
 
 def search_tolerance(problem: Problem) -> float:
-    """The error ε = 0.1 √max_gap that a search allows in the state."""
+    """Return the error that a search allows in the state: ε = 0.1 √(max_gap / greatest E)."""
     goal = problem.goal
     error = _SHARE_OF_GAP * math.sqrt(goal.max_gap[0] / goal.measure.ceiling)
     return min(max(error, float(problem.solver.tolerance[0])), _LOOSEST_ERROR)
 
 
-@lru_cache(maxsize=4)  # every attempt of a round asks
+@lru_cache(maxsize=4)  # every start of a search asks for the same number
 def _substeps_to_search(problem: Problem, duration: float) -> float:
-    """Enough for the strongest pulses, found by playing them."""
+    """Return enough substeps for the strongest pulses, found by playing them.
+
+    The error of n substeps is ∝ n^(−ORDER), which gives the n that just meets the tolerance.
+    """
     error = search_tolerance(problem)
     solver = replace(problem.solver, tolerance=np.array([error]))
     trial = replace(problem, solver=solver).for_its_end()

@@ -1,8 +1,12 @@
 """The shortest pulse that converges, by continuation in the duration.
 
+A pulse converges if its final entanglement is within `max_gap` of the target. It succeeds if it
+also holds on the finer models, and mending changes what is optimised when it does not.
+
 A converged pulse is played faster and stronger, and GRAPE restores it. The cut in the duration is
 halved at each failure. Fresh starts then try to beat the result, in case it lies in a slow family
-of solutions. The slots keep their number, and shrink with the pulse. It is a search, not a proof.
+of solutions. The time slots keep their number, and shrink with the pulse. It is a search, not a
+proof.
 """
 
 from typing import NamedTuple
@@ -15,12 +19,11 @@ from lyapctl.design.rounds import Rounds
 from lyapctl.design.starts import Start
 from lyapctl.dynamics.problem import Playback
 
-# Shares of the duration. A first cut of a fifth is usually restored in a few iterations, and the
-# last sets the precision of the answer.
-_FIRST_CUT = 0.2
-_LAST_CUT = 5e-4
+_FIRST_CUT = 0.2  # A cut of this share of the duration is usually restored in a few iterations.
+_LAST_CUT = 5e-4  # this share sets the precision of the shortest duration
 _TO_BEAT = 0.99  # fresh starts must converge at this share of the best duration
-_UNDER_NOISE = (1 / 2, 1 / 4, 1 / 8)  # shares of the horizon, which decay can make too long
+# Decay can make the horizon too long to converge in, so these shares of it are tried too.
+_UNDER_NOISE = (1 / 2, 1 / 4, 1 / 8)
 _NEGLIGIBLE = 1e-3  # both an angle in radians and a share of the horizon: see `_is_unbounded`
 
 
@@ -30,6 +33,7 @@ class Shortest(NamedTuple):
 
 
 def shortest(rounds: Rounds, edges: Reals) -> Shortest:
+    """Find any pulse that converges, and shorten it until fresh starts cannot beat it."""
     for share in _first_durations(rounds, edges[-1]):
         rounds.thorough(share * edges)
         if rounds.tried and best_of(rounds.tried).climb.converged:
@@ -37,7 +41,8 @@ def shortest(rounds: Rounds, edges: Reals) -> Shortest:
     if not rounds.tried:
         return Shortest(None)
     longest = best_of(rounds.tried)
-    if longest.climb.converged and not longest.holds:  # and it cannot be mended, even with time
+    if longest.climb.converged and not longest.holds:
+        # Mending failed even with all this time, so it is no use at shorter durations.
         rounds.mender.is_on = False
         longest = longest._replace(holds=True)
 
@@ -55,7 +60,7 @@ def shortest(rounds: Rounds, edges: Reals) -> Shortest:
 
 
 def _first_durations(rounds: Rounds, horizon: float) -> list[float]:
-    """The shares of the horizon at which to look for any pulse that converges, in turn."""
+    """Return the shares of the horizon at which to look for any pulse that converges, in order."""
     shares = [1.0]
     start = rounds.refinement.start
     if start is not None and start.edges[-1] < horizon:
@@ -66,6 +71,7 @@ def _first_durations(rounds: Rounds, horizon: float) -> list[float]:
 
 
 def _shortened(rounds: Rounds, best: Attempt) -> Attempt:
+    """Cut the pulse's duration again and again, for as long as GRAPE can restore it."""
     cut = _FIRST_CUT
     while cut > _LAST_CUT and not rounds.watch.cancelled and not _is_unbounded(rounds, best):
         pulse = best.climb.pulse
@@ -87,6 +93,7 @@ def _is_unbounded(rounds: Rounds, best: Attempt) -> bool:
     problem = rounds.problem
     duration = best.climb.pulse.edges[-1]
     limit = np.maximum(abs(problem.limits.lower[0]), abs(problem.limits.upper[0]))
+    # The angle is T (‖H₀‖ + Σ limit_k ‖H_k‖). Each [0] picks the only problem of the batch.
     drift_and_limits = np.append(1, np.where(np.isinf(limit), 0, limit))
     angle = problem.system.hamiltonians.norms[0] @ drift_and_limits * duration
     return bool(angle < _NEGLIGIBLE and duration < _NEGLIGIBLE * rounds.horizon)

@@ -14,14 +14,15 @@ import numpy as np
 from lyapctl.arrays import Reals
 
 DEGREES = {"linear": 1, "smooth": 2}
-_GAUSS_POINTS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))  # exact up to cubics on [0, 1]
+# Gauss–Legendre quadrature at these two points of [0, 1] is exact up to cubics.
+_GAUSS_POINTS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))
 
 
 @dataclass(frozen=True)
 class Spline:
-    """It is zero outside the times from `start` to `end`."""
+    """The B-splines of one field, which is zero outside the times from `start` to `end`."""
 
-    greatest_degree: int  # too few knots have a lower one: a single knot is a constant
+    greatest_degree: int  # with too few knots the degree is lower: a single knot is a constant
     knots: int
     zero_ends: bool  # if so, it has a further knot at each end, which is held at zero
     start: float
@@ -36,7 +37,7 @@ class Spline:
         return times[1:-1] if self.zero_ends else times
 
     def matrix(self, edges: Reals) -> Any:
-        """Sparse, from the knots to the field's exact mean over each slot."""
+        """Return the sparse matrix from the knots to the field's exact mean over each time slot."""
         return _matrix(self, edges.tobytes())
 
     @property
@@ -49,7 +50,10 @@ class Spline:
 
     @property
     def _breaks(self) -> Reals:
-        """The ends are repeated, so the field starts at the first knot and ends at the last."""
+        """The times at which the polynomial pieces meet, which SciPy calls the knots.
+
+        The ends are repeated, so the field starts at the first c_j and ends at the last.
+        """
         inner = np.linspace(self.start, self.end, self._functions - self._degree + 1)
         return np.pad(inner, self._degree, mode="edge")
 
