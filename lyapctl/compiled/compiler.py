@@ -1,8 +1,14 @@
 """Compiles one kernel with numba into object code that runs without numba.
 
+A kernel is a numerical inner loop, such as a propagator, written as a plain Python function. Its
+first argument is its data: a record (a NamedTuple) of the arrays and numbers that it works on.
+Numba's own cache would not serve: it overlooks edits to a callee in another file, and reading it
+means starting numba, which takes longer than most runs.
+
 1. The kernel is wrapped in an entry point that takes its data and arguments by address, so that
    every kernel can be called in the same way.
-2. Numba translates that, and each kernel that it calls, into LLVM's intermediate representation.
+2. Numba lowers that, and each kernel that it calls. To lower a function is to translate it into a
+   module of LLVM's intermediate representation.
 3. Those modules are linked into one and optimised together, as in link-time optimisation at -O3.
 4. LLVM writes machine code for this processor, which `cache` stores.
 """
@@ -30,13 +36,15 @@ from lyapctl.compiled.vector_types import number_type
 def compile_kernel(
     function: Callable[..., Any], data_type: RecordOf, signature: Signature
 ) -> tuple[str, bytes]:
-    """The symbol and object code of `entry(result, error, record, arguments)`.
+    """Return the symbol and the object code of `entry(result, error, data, arguments)`.
 
-    All four are pointers. The first two are numba's calling convention, though kernels never raise.
-    `record` is the kernel's data, and `arguments` a struct of whatever else it takes.
+    All four are pointers. Numba adds the first two to every function: it writes the return value to
+    `result`, and would describe an exception at `error`, though kernels never raise. `data` is the
+    kernel's record, of the type `data_type`. `arguments` is a struct of whatever else it takes,
+    with the types in `signature`.
     """
-    for known in KERNELS:
-        make_callable(known)
+    for callee in KERNELS:  # this kernel may call any of them
+        make_callable(callee)
 
     routine = _numba_type(signature)
 
@@ -44,14 +52,15 @@ def compile_kernel(
     def unpack(typing_context: Any, address: Any) -> Any:
         """In compiled code, read the tuple of arguments that lies at an address."""
 
-        def emit(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        def emit(context: Any, builder: Any, call_signature: Any, values: Any) -> Any:
             packed = context.get_value_type(routine.arguments)
             return builder.load(builder.bitcast(values[0], packed.as_pointer()))
 
+        # Calling a numba type builds a signature: return_type(*argument_types).
         return routine.arguments(address), emit
 
-    def call(record: Any, arguments: Any) -> Any:
-        return function(record, *unpack(arguments))
+    def entry_point(data: Any, arguments: Any) -> Any:
+        return function(data, *unpack(arguments))
 
     entry_signature = routine.returns(_numba_type(data_type), types.voidptr)
     # Kernels cannot run as Python, so a user's NUMBA_DISABLE_JIT is set aside meanwhile.
@@ -59,18 +68,20 @@ def compile_kernel(
     numba.config.DISABLE_JIT = False
     try:
         with global_compiler_lock:
-            entry = lowered(call, entry_signature, inlined=False)
+            entry = lowered(entry_point, entry_signature, inlined=False)
     finally:
         numba.config.DISABLE_JIT = users_setting
-    return _link_and_optimise(entry.library.modules(set()), entry.fndesc.mangled_name)
+    # The entry point's module comes first, and then each callee's. None has been seen so far.
+    modules = entry.library.modules(seen=set())
+    return _link_and_optimise(modules, entry.fndesc.mangled_name)
 
 
 def _numba_type(described: Any) -> Any:
-    """The numba type for a description from `signatures`."""
+    """Return the numba type for a description from `signatures`."""
     match described:
-        case Element(kind, width):
+        case Element(kind, width):  # `width` numbers side by side, in a vector register
             return number_type(kind, width)
-        case ArrayOf(element, axes):
+        case ArrayOf(element, axes):  # each axis has a fixed length, or None
             return ArrayType(_numba_type(element), axes)
         case RecordOf(cls, fields):
             return RecordType(dict(zip(cls._fields, map(_numba_type, fields), strict=True)))
@@ -78,7 +89,7 @@ def _numba_type(described: Any) -> Any:
             return RoutineType(_numba_type(arguments), _numba_type(returns))
         case (*parts,):
             return types.BaseTuple.from_types([_numba_type(part) for part in parts])
-    return types.none
+    return types.none  # for None, such as the result of a kernel that returns nothing
 
 
 def _link_and_optimise(modules: Iterator[Any], symbol: str) -> tuple[str, bytes]:
@@ -93,7 +104,9 @@ def _link_and_optimise(modules: Iterator[Any], symbol: str) -> tuple[str, bytes]
             each.linkage = "internal"  # so that LLVM may inline it and then drop it
     options = llvm.create_pipeline_tuning_options(speed_level=3)
     options.loop_vectorization = True
-    options.slp_vectorization = False  # of straight-line code, which the lanes have done already
+    # SLP would pack straight-line arithmetic into vector registers. Kernels do that themselves,
+    # with a different trajectory in each of a register's places, or lanes: see `lanes`.
+    options.slp_vectorization = False
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     # Any other function that is left belongs to numba's run-time library, which will not be loaded.
