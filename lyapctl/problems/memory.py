@@ -1,4 +1,8 @@
-"""Roughly how much memory an experiment takes, in bytes."""
+"""Roughly how much memory an experiment takes, in bytes.
+
+A point is one run of a parameter sweep, and an attempt is GRAPE from one start. A slot is an
+interval in which the fields are constant. It is cut into substeps if H depends on the time.
+"""
 
 from lyapctl import caps
 from lyapctl.design.scorers import search_tolerance
@@ -9,17 +13,20 @@ from lyapctl.problems.substeps import check_substeps, substeps_of
 
 _COMPLEX = 16
 _REAL = 8
-_READINGS = 4  # that a sample has besides its state and fields: the time, two measures, the trace
-_PER_ENTRY = 64  # of an operator: its value and indices, and the copies made while it is sorted
-_PER_VARIABLE = 600  # L-BFGS-B's memory of 30 steps and 30 gradients, and its work space
+# Besides its state and fields, a sample has four numbers: the time, two measures and the trace.
+_READINGS = 4
+# An operator's entry takes this much for its value, its indices, and copies while it is sorted.
+_PER_ENTRY = 64
+# L-BFGS-B takes this much for a variable's 30 steps and 30 gradients, and for work space.
+_PER_VARIABLE = 600
 
 
 def bytes_per_point(experiment: Experiment) -> int:
-    """To solve one point, with its samples."""
+    """Return the memory to solve one point, and to keep its samples."""
     problem = experiment.template
     space = experiment.space
     sample = _state_bytes(experiment) + _REAL * (problem.system.controls + _READINGS)
-    if space.mixed:  # the solver gives a factor, and the result holds ρ too
+    if space.mixed:  # the solver gives a factor W of ρ = WW†, and the result holds ρ too
         sample += _COMPLEX * space.dimension**2
     total = problem.solver.samples * sample + _operator_bytes(experiment)
     if problem.depends_on_time:  # two runs are compared, which makes a third array
@@ -40,11 +47,12 @@ def bytes_per_attempt(experiment: Experiment) -> int:
 
 
 def attempts_at_once(experiment: Experiment, cores: int) -> int:
-    """As many as fit, beside the best finished one, which is kept so that it can go on."""
+    """Return how many attempts fit beside the best finished one, which is kept so it can go on."""
     return max(1, min(cores, caps.TRAJECTORY_BYTES // bytes_per_attempt(experiment) - 1))
 
 
 def check_memory(experiment: Experiment) -> None:
+    """Refuse an experiment that would not fit, and name the key to change."""
     check_substeps(experiment)
     for_samples = bytes_per_point(experiment)
     for_search = 0

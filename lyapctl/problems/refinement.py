@@ -1,4 +1,9 @@
-"""The search for a pulse that a config asks for: its costs, its start and its attempts."""
+"""Turns a config's `refine` into the settings of the search for a pulse.
+
+An attempt is GRAPE from one start. A slot is an interval in which the fields are constant, and
+knots are the coefficients of a field's spline. A design is self-tuned if the config gives neither a
+feedback gain nor a starting pulse.
+"""
 
 from dataclasses import replace
 
@@ -19,10 +24,12 @@ from lyapctl.measures.purity import PurityMeasure
 from lyapctl.problems.shaping import check_knots, knot_counts, shaping_of
 from lyapctl.storage.pulses import Pulse
 
-# Three turns through the gains that starts take. A start that succeeds one time in three then
-# fails twelve times running in under 1% of designs.
+# A self-tuned design goes three times through the four gains that starts take. A start that
+# succeeds one time in three fails twelve times running in under 1% of designs.
 _TUNED_ATTEMPTS = 12
-_SHARE_OF_CONDITIONS = 0.75  # the rest overlap, or are rotations of single sites, which are free
+# Only this share of the conditions in `_fewest_numbers` counts. The rest overlap, or are rotations
+# of single sites, which do not change the entanglement.
+_SHARE_OF_CONDITIONS = 0.75
 
 
 def refinement_of(
@@ -36,7 +43,8 @@ def refinement_of(
         costs = _costs(options, problem.goal.measure)
     is_self_tuned = settings.tuned and start is None
     mends = is_self_tuned and shaping.shape != "steps"
-    is_large = problem.system.hamiltonians.size > caps.TUNED_BIAS_DIMENSION  # for a dense frame
+    # Feedback needs its rotating frame as a dense matrix, which is too slow in a large system.
+    is_large = problem.system.hamiltonians.size > caps.TUNED_BIAS_DIMENSION
     return Refinement(
         shaping=shaping,
         costs=costs,
@@ -69,7 +77,7 @@ def _fewest_numbers(measure: Measure) -> int:
 def _start_knots(
     settings: Settings, options: Refine, shaping: Shaping, edges: Reals
 ) -> KnotCounts | None:
-    """Those that the start was designed with, if this design can have them too."""
+    """Return the knots that the starting pulse was designed with, if this design can have them."""
     if options.start is None or options.start.knots is None:
         return None
     try:
@@ -101,7 +109,7 @@ def _costs(options: Refine, measure: Measure) -> tuple[Cost, ...]:
 def _on_slots(
     start: Pulse, limits: Limits, edges: Reals, shortest: bool, notes: list[str]
 ) -> Playback:
-    """A given start on the search's slots. Under `shortest` it may keep its own length."""
+    """Average a given start onto the search's slots. Under `shortest` it may keep its length."""
     stretch = edges[-1] / start.edges[-1]
     fields = start.averaged(edges / stretch)
     if shortest and stretch > 1 + 1e-9:

@@ -1,4 +1,9 @@
-"""A config's model as written, and made finer: with longer ladders, or with more members."""
+"""A config's model as written, and made finer: with longer ladders, or with more members.
+
+A ladder is a site, such as an oscillator, whose higher levels the model leaves out. An ensemble's
+members are the systems that sample its distribution of parameters, on a grid with one axis for
+each. A continuous axis has quadrature points, and each step in resolution, from 0, gives it more.
+"""
 
 import math
 from dataclasses import replace
@@ -18,19 +23,23 @@ from lyapctl.problems.experiment import Experiment, batch
 from lyapctl.problems.models import Ensemble, drawn, ensemble_of, model_of
 from lyapctl.problems.sites import Dims, spin_sites
 
-# Levels that are added. A pair drive skips a level, so the first is two. A pulse can suit two
-# cut-offs by chance, so it is also tried on ladders of twice the length, or four levels more.
+# The first finer model adds this many levels to each ladder, since a pair drive skips a level.
 _FEW_MORE = 2
+# A pulse can suit two cut-offs by chance. So a second model doubles each ladder, and adds at least
+# this many levels.
 _MANY_MORE = 4
-_LARGEST_LONG_LADDERS = 4096  # in dimension, since each check should take under a second
-_LARGEST_NOISY_LONG_LADDERS = 50
-# The points on each continuous axis of a finer ensemble, for one such axis, for two, and for more.
+# That model is left out above this dimension, since each check should take under a second.
+_LARGEST_LONG_LADDERS = 4096
+_LARGEST_NOISY_LONG_LADDERS = 50  # under noise the state has d² entries, so d must be smaller
+# A finer ensemble has this many points on each continuous axis, if it has one such axis, two, or
+# more.
 _DENSE_POINTS = (41, 15, 7)
-_FINEST_RESOLUTION = 3  # each has half as many points again, so this has 25 in place of 7
+# Each resolution has half as many points again, so this one has 25 in place of 7.
+_FINEST_RESOLUTION = 3
 
 
 class ConfigModels:
-    """The models of one point. `nominal` is its problem, without any ensemble."""
+    """The models of one config. `nominal` is its problem, without any ensemble."""
 
     def __init__(self, experiment: Experiment, nominal: Problem, seeds: Integers) -> None:
         self.settings: Settings = experiment.settings
@@ -43,12 +52,12 @@ class ConfigModels:
 
     @classmethod
     def of(cls, experiment: Experiment) -> "ConfigModels":
-        """At the config's own seed."""
+        """Return the experiment's models, at the config's own seed."""
         seeds = np.array([folded(experiment.settings.seed)])
         return cls(experiment, batch([experiment], [seeds]), seeds)
 
     def resolution_with(self, members: int) -> int:
-        """The one whose ensemble has this many members, or else the first."""
+        """Return the resolution whose ensemble has this many members, or else 0."""
         for resolution in range(_FINEST_RESOLUTION + 1):
             ensemble = self.ensemble(resolution)
             if ensemble is not None and len(ensemble.members) == members:
@@ -56,13 +65,14 @@ class ConfigModels:
         return 0
 
     def written(self, resolution: int) -> Problem | None:
+        """Return the config's own problem at this resolution, or None if there is none."""
         ensemble = self.ensemble(resolution)
         if ensemble is not None:
             return ensemble.of(self._nominal, self._seeds)
         return self._nominal if resolution == 0 else None
 
     def ensemble(self, resolution: int) -> Ensemble | None:
-        """None if the config has none, or none at this resolution."""
+        """Return the ensemble at this resolution, or None if there is none."""
         axes = self.settings.ensemble
         if resolution not in self._ensembles:
             self._ensembles[resolution] = None
@@ -71,13 +81,17 @@ class ConfigModels:
         return self._ensembles[resolution]
 
     def finer(self, resolution: int) -> list[FinerModel]:
+        """Return the models with longer ladders, and then that with more members."""
         if resolution not in self._finer:
             self._finer[resolution] = self._longer(resolution) + self.denser(resolution)
         return self._finer[resolution]
 
     @cached_property
     def truncated(self) -> list[int]:
-        """The sites that really have more levels."""
+        """The sites that are taken to have more levels than the model gives them.
+
+        Unless the config lists them, they are the ladders that the measure does not read in full.
+        """
         if self.settings.truncated is not None:
             return sorted(self.settings.truncated)
         measure = self.settings.measure
@@ -88,7 +102,7 @@ class ConfigModels:
 
     @cached_property
     def ladders(self) -> list[int]:
-        """The sites that may have more levels, for all that the config says."""
+        """The sites that could have more levels, as far as the config says."""
         if self.settings.truncated is not None:
             return self.truncated
         return self._ladders_among(self._qudits)
@@ -97,7 +111,7 @@ class ConfigModels:
         return tuple(size + extra if site in sites else size for site, size in enumerate(self.dims))
 
     def on(self, dims: Dims, resolution: int = 0) -> Problem:
-        """The same problem on sites with these levels. The start stays as it was."""
+        """Return the same problem, with the same initial state, on sites with these levels."""
         model = model_of(self.settings, dims, [])
         initial = drawn(model.preparation, self._seeds, model.goal.measure.space.columns)
         problem = replace(self._nominal, system=model.system, goal=model.goal, initial=initial)
@@ -114,7 +128,7 @@ class ConfigModels:
         return [site for site, size in enumerate(self.dims) if size > 2 and site not in spins]
 
     def _ladders_among(self, sites: list[int]) -> list[int]:
-        """Those on which some operator leads to a new level. All of them, if that is unknown."""
+        """Return the sites on which some operator leads to a new level; all, if that is unknown."""
         for extra in (_FEW_MORE, 1) if sites else ():
             dims = self.longer_dims(sites, extra)
             try:
@@ -125,6 +139,7 @@ class ConfigModels:
         return sites
 
     def _longer(self, resolution: int) -> list[FinerModel]:
+        """Return a model with a few more levels and, if it is small enough, one with many more."""
         sites = self.truncated
         if not sites:
             return []
@@ -161,6 +176,7 @@ class ConfigModels:
         return FinerModel(Flaw.LEVELS, label, problem, top_levels=top_levels)
 
     def denser(self, resolution: int) -> list[FinerModel]:
+        """Return a list of one model with more members, or an empty list if there is none."""
         axes = self.settings.ensemble
         if not (axes and axes.continuous_axes):
             return []
@@ -176,10 +192,11 @@ class ConfigModels:
         return []
 
     def _points(self, resolution: int) -> int:
+        """Return the number of quadrature points on each continuous axis."""
         assert self.settings.ensemble is not None
         points = self.settings.ensemble.first_points
         for _ in range(resolution):
-            points = points * 3 // 2 | 1  # odd
+            points = points * 3 // 2 | 1  # the `| 1` rounds up to an odd number
         return points
 
     def _ensemble_if_it_fits(self, points: int) -> Ensemble | None:
@@ -194,7 +211,7 @@ class ConfigModels:
 
 
 def _beyond(dims: Dims, fewer: Dims) -> Reals:
-    """1 for each basis state of `dims` that sites with fewer levels do not have."""
+    """Return a mask, with 1 for each basis state of `dims` that sites with `fewer` levels lack."""
     beyond = np.ones(dims)
     beyond[tuple(slice(size) for size in fewer)] = 0
     return beyond.ravel()

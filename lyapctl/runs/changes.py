@@ -1,4 +1,8 @@
-"""Changed systems on which a stored run's pulse is played again: wrong by a little, or finer."""
+"""Changed systems on which a stored run's pulse is played again: wrong by a little, or finer.
+
+A finer model has more levels, shorter time slots, or more members. Those are the systems of an
+ensemble, which has an axis for each key that it varies, with listed values or a distribution.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -26,22 +30,22 @@ from lyapctl.runs.replays import config_of, playing, stored_pulse
 from lyapctl.storage.knots import knots_of
 from lyapctl.storage.runs import StoredRun
 
-# Between two neighbours on a listed axis, a pulse is tried at these shares of the way. An axis of
-# many values gets only the middles, and one of very many has no room between them worth trying.
+# Between two neighbours on a listed axis, a pulse is tried at these shares of the interval.
 _BETWEEN_FEW = (0.25, 0.5, 0.75)
-_BETWEEN_MANY = (0.5,)
-_FEW_VALUES = 5
-_MOST_VALUES = 40
+_BETWEEN_MANY = (0.5,)  # an axis of many values is tried only at the middles
+_FEW_VALUES = 5  # an axis with more values than this has many
+_MOST_VALUES = 40  # with more than this, there is no room between them worth trying
 
 
 class Change(NamedTuple):
     label: str
-    problem: Callable[[], Problem]  # with its pulse. It raises InputError if it cannot be built.
+    # This builds the changed problem with its pulse, or raises InputError if it cannot.
+    problem: Callable[[], Problem]
 
 
 class Changes:
     def __init__(self, run: StoredRun, watch: Watch, slot: float | None = None) -> None:
-        """`slot` is for resampling continuous fields."""
+        """A run with continuous fields is resampled to steps of length `slot`, if that is given."""
         self._run = run
         self._watch = watch
         self._config = playing(run, stored_pulse(run, slot))
@@ -50,6 +54,7 @@ class Changes:
         self._resolution = self.models.resolution_with(len(run.details.get("ensemble/member", ())))
 
     def reached(self, change: Change) -> float:
+        """Return the entanglement at the end of the pulse, on the changed system."""
         return final_value(change.problem(), self._watch)
 
     @property
@@ -57,7 +62,7 @@ class Changes:
         return Change("nothing", partial(self._written, self.models))
 
     def errors(self, share: float) -> Iterator[Change]:
-        """Each parameter, the drift, each control and the clock, too high and too low."""
+        """Make each parameter, the drift, each control and the clock too high, and then too low."""
         names = self._run.control_names
         nominal = self._written(self.models)
         for factor in (1 + share, 1 - share):
@@ -75,7 +80,7 @@ class Changes:
 
     @property
     def variable_parameters(self) -> list[str]:
-        """Those that a factor changes, and that the ensemble does not spread already."""
+        """The parameters that are not zero, and that the ensemble does not vary already."""
         axes = self.settings.ensemble.over if self.settings.ensemble else {}
         spread = {split_key(key)[:2] for key in axes}
         return [
@@ -103,7 +108,7 @@ class Changes:
         return [Change(model.label, partial(replayed_on, model, design)) for model in models]
 
     def between_members(self) -> Iterator[Change]:
-        """For each listed axis of numbers, values that lie between its own."""
+        """Yield values that lie between the members, for each listed axis of numbers."""
         ensemble = self.settings.ensemble
         if ensemble is None:
             return
@@ -122,7 +127,7 @@ class Changes:
                     yield Change(label, partial(self._with_keys, keys))
 
     def _with_keys(self, keys: Mapping[Path, Any]) -> Problem:
-        """As `replay --set` would build it."""
+        """Return the problem with these keys changed, as `replay --set` would build it."""
         return self._written(_models_of(varied(self._config, keys)))
 
     def _written(self, models: ConfigModels) -> Problem:
@@ -131,7 +136,7 @@ class Changes:
         return problem
 
     def _design(self) -> Design:
-        """The pulse with its knots or its filter's input, if the run has them. Else as steps."""
+        """Return the pulse with its spline or its filter's input, or as plain steps if neither."""
         run = self._run
         pulse = self._written(self.models).drive
         assert isinstance(pulse, Playback)
@@ -158,7 +163,10 @@ def _models_of(settings: Settings) -> ConfigModels:
 
 
 def _with_drift_scaled(problem: Problem, factor: float) -> Problem:
-    """The drift is all that H has with no field, at any time."""
+    """Scale the drift, which is H(u = 0, t). It is the first operator of a stack.
+
+    A modulated H = O₀ + Σ f_k(u, t) O_k also has drift in each f_k(0, t).
+    """
 
     def scaled(system: System) -> System:
         modulation = system.modulation

@@ -1,4 +1,9 @@
-"""The words for what a designed pulse does on its finer models: what it exploits, and the cure."""
+"""The words for what a designed pulse does on its finer models: what it exploits, and the cure.
+
+A finer model has more levels on a ladder (a site that the model cuts off), shorter slots (the
+intervals of constant field), or more members (the systems of an ensemble). A pulse's loss is how
+much less entanglement it gives there. An attempt is one start, with the pulse that GRAPE reached.
+"""
 
 import math
 
@@ -25,12 +30,12 @@ _CURES = {
     Flaw.MEMBERS: "Narrow the spread, or list more members.",
 }
 _SELF_TUNING = "A design with no gain, no start and no shape: steps tries to mend this itself."
-_BLOCKED = (
-    0.1  # a filter that passes less of a transition's amplitude than this is meant to stop it
-)
+# A filter that passes less of a transition's amplitude than this is meant to stop it.
+_BLOCKED = 0.1
 
 
 def model_only(outcome: Outcome, point: int) -> str:
+    """Return the reason for the status `model_only`."""
     return f"It converged only on the model as written. {_loss(outcome)}"
 
 
@@ -73,7 +78,7 @@ def _diagnosis(check: Check) -> str:
 
 
 def _on_pulse_set_aside(outcome: Outcome) -> list[str]:
-    """Why the search did not return a pulse that converged, or looked clearly better."""
+    """Say why the search did not return a pulse that converged, or looked clearly better."""
     assert outcome.refined is not None and outcome.attempt is not None
     clearly = MODEL_ONLY_LOSS * outcome.problem.goal.measure.ceiling
     kept = outcome.attempt.climb.value
@@ -93,7 +98,7 @@ def _on_pulse_set_aside(outcome: Outcome) -> list[str]:
 
 
 def _on_undone_filter(outcome: Outcome, experiment: Experiment) -> list[str]:
-    """A field with no limit can force any frequency through a filter."""
+    """Warn of a field with no limit, which can force any frequency through a low-pass filter."""
     assert outcome.attempt is not None
     design = outcome.attempt.climb.design
     low_pass = design.waveform.shaping.low_pass

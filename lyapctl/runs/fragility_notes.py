@@ -1,4 +1,8 @@
-"""Notes on what a run's pulse would give if the real system is more than the config says."""
+"""Notes on what a run's pulse would give if the real system is more than the config says.
+
+A ladder, which is a site such as an oscillator, may have more levels. And an ensemble's members,
+the systems that the pulse was made for, may only be samples of a continuous distribution.
+"""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,7 +15,8 @@ from lyapctl.progress import Report
 from lyapctl.runs.changes import Change, Changes
 from lyapctl.storage.runs import Case, StoredRun
 
-_MOST_SLOTS = 5000  # that continuous fields are resampled to, which keeps each replay quick
+# Continuous fields are resampled to at most this many steps, which keeps each replay quick.
+_MOST_SLOTS = 5000
 
 
 def fragility_notes(run: StoredRun, experiment: Experiment, watch: Watch) -> list[str]:
@@ -39,6 +44,8 @@ def fragility_notes(run: StoredRun, experiment: Experiment, watch: Watch) -> lis
 
 
 def _on_ladders(run: StoredRun, changes: Changes, ladders: list[int], notable: float) -> list[str]:
+    """Say if more levels change the entanglement by more than `notable`."""
+
     def differs(case: Case) -> bool:
         return abs(case.final_entanglement - run.final_entanglement) > notable
 
@@ -61,6 +68,7 @@ def _on_ladders(run: StoredRun, changes: Changes, ladders: list[int], notable: f
 
 
 def _on_few_members(run: StoredRun, changes: Changes, notable: float) -> list[str]:
+    """Say if more members change the entanglement by more than `notable`."""
     return [
         f"With {case.change}, this pulse gives {case.final_entanglement:.4f}, not "
         f"{run.final_entanglement:.4f}. That is the truer figure for a continuous spread."
@@ -70,6 +78,7 @@ def _on_few_members(run: StoredRun, changes: Changes, notable: float) -> list[st
 
 
 def _on_gaps(run: StoredRun, changes: Changes) -> list[str]:
+    """Say if the pulse does clearly worse between the members than at the worst of them."""
     cases = _cases(changes, changes.between_members())
     if not cases:
         return []
@@ -85,6 +94,7 @@ def _on_gaps(run: StoredRun, changes: Changes) -> list[str]:
 
 
 def _cases(changes: Changes, trials: Iterable[Change]) -> list[Case]:
+    """Replay the pulse under each change that can be built."""
     cases = []
     for change in trials:
         with suppress(InputError):  # such as for an operator that is given as a matrix
