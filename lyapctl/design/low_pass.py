@@ -1,6 +1,7 @@
 """A Gaussian low-pass filter, which stands for the bandwidth of the electronics.
 
-The field is the commands c(t), which are held for each slot, convolved with a Gaussian:
+The commands c(t) are the filter's input, and are constant in each time slot. The field is their
+convolution with a Gaussian:
 
     u(t) = ∫ c(s) exp(−(t − s)²/2σ²) ds / (σ√(2π)),   σ = √(ln 2)/(2πB),
 
@@ -18,12 +19,13 @@ from numpy.typing import NDArray
 
 from lyapctl.arrays import Reals
 
-_TAIL = 9  # in σ. Beyond it the Gaussian's weight is below rounding error.
-# The commands are zero for this many σ at each end of the pulse, and for this many beyond the
-# middle of each end slot. So the field in those slots is under 1.4% of the limit.
+_TAIL = 9  # beyond this many σ, the Gaussian's weight is below rounding error
+# The commands are zero for this many σ at each end of the pulse, for the field to rise and fall.
 _SILENT_END = 2.5
+# They are also zero for this many σ beyond the middle of each end slot. So the field in those slots
+# is under 1.4% of the limit.
 _SILENT_PAST_MIDDLE = 2.2
-_SLOTS_PER_CYCLE = 15  # of the frequency B, which is two slots to a σ
+_SLOTS_PER_CYCLE = 15  # this many slots in a time 1/B are two to each σ
 
 
 @dataclass(frozen=True)
@@ -42,26 +44,26 @@ class LowPass:
         return silence + max(silence, self.settling)
 
     def amplitude_passed(self, frequencies: Reals) -> Reals:
-        """The share, at frequencies in cycles per unit time."""
+        """Return the share of the amplitude that passes, at frequencies in cycles per unit time."""
         return np.asarray(2 ** (-((frequencies / self.bandwidth) ** 2) / 2))
 
     def slots_wanted(self, horizon: float) -> float:
-        """Enough to follow the filter's output."""
+        """Return how many slots it takes to follow the filter's output."""
         return _SLOTS_PER_CYCLE * horizon * self.bandwidth
 
     def entries(self, edges: Reals) -> float:
-        """About how many weights its matrix has."""
+        """Estimate how many weights its matrix has, on the slots that `edges` bound."""
         return float(len(edges) * min(len(edges), 2 * _TAIL * self.sigma / edges[1]))
 
     def free_slots(self, edges: Reals) -> NDArray[np.bool_]:
-        """Those in which the commands need not be zero."""
+        """Return a mask of the slots in which the commands need not be zero."""
         margin = max(_SILENT_END * self.sigma, _SILENT_PAST_MIDDLE * self.sigma + edges[1] / 2)
         margin *= 1 - 1e-9  # so that rounding does not decide for an edge on the margin
         end = edges[-1] - max(margin, self.settling)
         return np.asarray((edges[:-1] >= margin) & (edges[1:] <= end))
 
     def matrix(self, command_edges: Reals, field_edges: Reals) -> Any:
-        """Sparse, from the commands on their slots to the field on its own."""
+        """Return the sparse matrix from the commands on their slots to the field on its own."""
         return _matrix(self.sigma, command_edges.tobytes(), field_edges.tobytes())
 
 

@@ -1,7 +1,12 @@
 """From knots to the commands that are sent, and on to the fields that reach the system.
 
-Each control has some knots, or else a free number for every slot. Arrays of knots have a column
-for each control, and the rows that a control does not use are zero.
+A slot is an interval in which the model holds the fields constant, and `edges` are the times that
+bound the slots. Knots are the coefficients of a spline, whose mean over each slot is the command.
+The fields are the commands after any low-pass filter. Each step is a link: a map that returns its
+values and its vector–Jacobian product.
+
+Each control has some knots, or else a free number for every slot. Arrays of knots have a column for
+each control, and the rows that a control does not use are zero.
 """
 
 from dataclasses import dataclass
@@ -27,15 +32,15 @@ class Shaping:
 
     shape: str  # smooth, linear or steps
     knots: KnotCounts  # None where the search is to choose
-    discs: tuple[Disc, ...]
+    discs: tuple[Disc, ...]  # each limits the modulus of a group of controls
     low_pass: LowPass | None
-    zero_ends: tuple[bool, ...]  # for each control
-    slot_is_given: bool  # if not, the slots only stand in for a field that is really smooth
+    zero_ends: tuple[bool, ...]  # for each control, whether it must start and end at zero
+    slot_is_given: bool  # if not, the slots only stand in for a continuous waveform
     most_knots: tuple[int, ...] | None = None  # for each control; if given, slots are never free
 
     @classmethod
     def plain(cls, controls: int) -> "Shaping":
-        """Of a pulse that is nothing but its steps."""
+        """Return the shaping of a pulse that is nothing but its steps."""
         return cls("steps", (None,) * controls, (), None, (False,) * controls, slot_is_given=True)
 
     @property
@@ -53,13 +58,14 @@ class Shaping:
         )
 
     def active_slots(self, edges: Reals) -> NDArray[np.bool_]:
-        """(slots, controls): where a command need not be zero."""
+        """Return a (slots, controls) mask of where a command need not be zero."""
         active = self.inside_ends(edges)
         if self.low_pass:
             active &= self.low_pass.free_slots(edges)[:, None]
         return active
 
     def inside_ends(self, edges: Reals) -> NDArray[np.bool_]:
+        """Return a (slots, controls) mask that leaves out the end slots of `zero_ends` controls."""
         inside = np.ones((len(edges) - 1, len(self.zero_ends)), bool)
         inside[0] = inside[-1] = np.logical_not(self.zero_ends)
         return inside
@@ -95,7 +101,7 @@ class Waveform:
 
     @cached_property
     def free(self) -> NDArray[np.bool_]:
-        """(size, controls): the knots that are used, and need not be zero."""
+        """A (size, controls) mask of the knots that are used, and need not be zero."""
         free = self.shaping.active_slots(self.edges)[: self.size]
         for control, count in enumerate(self.knots):
             if count is not None:
@@ -115,7 +121,7 @@ class Waveform:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether the real field varies within a slot."""
+        """Whether the slots stand in for a continuous waveform, which varies within them."""
         if self.shaping.low_pass:
             return True
         constant = all(count in (1, None) for count in self.knots)
@@ -132,7 +138,7 @@ class Waveform:
         return self.to_finer_fields(1) if self.shaping.low_pass else self.to_commands
 
     def to_finer_fields(self, parts: int) -> list[Link]:
-        """The links from the knots to the real field, on slots that are cut into equal parts."""
+        """Return the links from the knots to the fields, with each slot cut into equal parts."""
         low_pass = self.shaping.low_pass
         if low_pass is None:
             return [_Splines(self, parts)]
@@ -144,7 +150,7 @@ class Waveform:
         return links
 
     def knots_near(self, commands: Reals) -> Reals:
-        """By least squares."""
+        """Return the knots that fit these commands best, by least squares."""
         knots = commands[: self.size].copy()
         for control, spline in enumerate(self.splines):
             if spline is not None:
@@ -155,7 +161,7 @@ class Waveform:
         return knots
 
     def _spline(self, control: int, count: int) -> Spline:
-        """It spans the slots in which its command may be other than zero."""
+        """Return a control's spline, which spans the slots where its command need not be zero."""
         shaping = self.shaping
         active = np.flatnonzero(shaping.active_slots(self.edges)[:, control])
         start = self.edges[active[0]]
@@ -208,11 +214,12 @@ class Design(NamedTuple):
         return through(self.waveform.to_commands, self.knots).values
 
     def on_shorter_slots(self, parts: int) -> Playback:
+        """Return the continuous waveform as steps, with each slot cut into equal parts."""
         fields = through(self.waveform.to_finer_fields(parts), self.knots).values
         return Playback(subdivided(self.waveform.edges, parts), fields)
 
 
 def subdivided(edges: Reals, parts: int) -> Reals:
-    """With each slot cut into equal parts."""
+    """Return the edges with each slot cut into equal parts."""
     starts = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(parts) / parts)
     return np.append(starts, edges[-1])
