@@ -4,9 +4,10 @@ The optimiser's variables reach that figure through a chain, whose links each ha
 
     variables → knots → commands → fields on slots → final state → measure
 
-`variables` makes the first step, `waveform` the next two and `objective` the last two. `grape`
-climbs from one start, and `attempts` from several. `search` is the way in: it calls `simplest` or
-`shortest`, which work in `rounds`, and those are checked by `finer` and `mending`.
+`variables` makes the first step, `waveform` the next two and `objective` the last two. `grape` and
+`guided` climb from one start, and `attempts` from several. `search` is the way in: it calls
+`simplest` or `shortest`, which work in `rounds`. Those begin from `fresh_starts`, and are checked
+by `finer` and `mending`.
 
 | Word | Meaning |
 |---|---|

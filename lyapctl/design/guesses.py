@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from lyapctl.arrays import Reals
 from lyapctl.design.links import through
-from lyapctl.design.ranges import Ranges, ranges_of, useful_fields
+from lyapctl.design.ranges import Ranges, ranges_of
 from lyapctl.design.scorers import scorer_for
 from lyapctl.design.starts import Start
 from lyapctl.design.waveform import Waveform
@@ -80,10 +80,6 @@ class Guesses:
         peak = np.where(greatest >= -least, greatest, least)
         bumps = peak * np.sin(np.pi * progress)
         return self._start(waveform, np.where(self._is_detuning, ramps, bumps))
-
-    def useful(self, duration: float) -> Reals:
-        """The strongest field that is of use for each control, whatever its limits."""
-        return useful_fields(self.problem, duration)
 
     def _start(self, waveform: Waveform, commands: Reals) -> Start:
         """Return these values on the slots as a start, clipped to the limits."""

@@ -41,8 +41,7 @@ _MOST_SLOTS = 4000  # Mending stops at this many slots, since with more a design
 # is less than 1 because no finer model is the whole truth.
 _AIMED_SHARE = 0.5
 _SLOTS_MARGIN = 10  # More slots are chosen to bring the loss this many times below the notable one.
-# One remedy multiplies the slots by at most this, since a total loss does not say how many it
-# takes.
+# One remedy multiplies the slots by at most this, as a total loss does not say how many it takes.
 _MOST_GROWTH = 4
 
 

@@ -57,6 +57,10 @@ class Attempt(NamedTuple):
         least = least_of(self.checks or [])
         return self.climb.value if least is None else min(self.climb.value, least.value)
 
+    def with_climb(self, climb: Climb) -> "Attempt":
+        """Return it with another climb, whose pulse is yet to be checked."""
+        return self._replace(climb=climb, checks=None, holds=True)
+
     def as_start(self) -> Start:
         """Return its pulse as the start of another climb, which inherits its history."""
         start = Start.from_design(self.climb.design)

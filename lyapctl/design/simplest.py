@@ -1,8 +1,13 @@
 """The simplest pulse that converges: the fewest knots, and the gentlest of those.
 
+Knots are the coefficients of a field's spline, and a size is a number of them. An attempt is GRAPE
+from one start, and a round is several at one size. An attempt has converged if the gap, which is
+the target less its final entanglement, is within `max_gap`. It has succeeded if it also holds on
+the finer models. A gentle pulse has little swing, which is total variation over half the range.
+
 The search goes from few knots to many, as in a multigrid method: each size starts from the best
-pulses of the size before, and from fresh guesses. It ends with free slots. If even they do not
-converge, it looks for the fewest knots that do as well as they did.
+pulses of the size before, its parents, and from fresh guesses. It ends with a free value in every
+time slot. If even that does not converge, it looks for the fewest knots that do as well.
 """
 
 from collections.abc import Sequence
@@ -12,6 +17,7 @@ import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.design.costs import Swing
+from lyapctl.design.effort import field_scales, swing_of
 from lyapctl.design.finer import MODEL_ONLY_LOSS
 from lyapctl.design.refinement import Attempt, best_of
 from lyapctl.design.rounds import Rounds
@@ -21,23 +27,29 @@ from lyapctl.design.waveform import KnotCounts
 
 # Each size is half as large again, so the search overshoots the fewest by no more than that.
 _SIZES = (1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 63, 94, 141, 211, 316)
-_FULLEST = 0.75  # knots to a slot. More than this are no simpler than free slots.
-_AS_GOOD = 0.05  # a share of max_gap: what a pulse that falls short may give up, to be simpler
-_SAME_MAXIMUM = 1e-8  # climbs that end this close in J have found one pulse, or mirror images
-# On rings of atoms, a sweep with this many knots needs a third of the gradients that four do.
+# With more knots to a slot than this, a pulse is no simpler than one of free slots.
+_FULLEST = 0.75
+_AS_GOOD = 0.05  # A pulse that falls short may give up this share of max_gap, to be simpler.
+# Attempts that end this close in the objective J have found one pulse, or mirror images.
+_SAME_MAXIMUM = 1e-8
+# On rings of atoms, an adiabatic sweep with this many knots needs a third of the gradients that one
+# with four does.
 _FEWEST_FOR_A_PASSAGE = 6
-_PARENTS = 2  # that each size hands on, if there are starts to spare
+_PARENTS = 2  # each size hands on this many pulses, if there are starts to spare
 
-# What the swing costs at first, in units of the measure, in each pass of making a pulse gentler.
-# The first moves far. The second serves if the gap could not be closed again after that.
-_SWING_PRICES = (3e-2, 1e-3)
-_SLOWLY_GENTLER = 0.05  # a share of the swing: less progress than this ends a pass
-_GENTLE_ALREADY = 0.25  # a swing, in halves of the range
+# Each pass at making a pulse gentler begins with this penalty on its swing, in units of the
+# measure. The first moves far. The second serves if the gap could not be closed again after that.
+_SWING_PENALTIES = (3e-2, 1e-3)
+# A pass ends when it gains less than this share of the gap and the penalty together.
+_SLOWLY_GENTLER = 0.05
+_GENTLE_ALREADY = 0.25  # a pulse with less swing than this is left alone; a choice from trials
 _SWING_ROUNDING = 0.3  # a jump that is this share of the mean one is nearly free
 
 
 def simplest(rounds: Rounds, edges: Reals) -> Attempt | None:
+    """Return the gentlest success at the first size that has one, or else the best found."""
     given = rounds.refinement.start
+    # The config's own pulse is a start at every size, since a few knots lose its detail.
     anchors = [] if given is None else [Start(given, is_field=True)]
     sizes = _sizes(rounds, edges)
     leaders: list[Attempt] = []
@@ -65,9 +77,9 @@ def simplest(rounds: Rounds, edges: Reals) -> Attempt | None:
 def simplified(
     rounds: Rounds, attempt: Attempt, edges: Reals, others: Sequence[Attempt] = ()
 ) -> Attempt:
-    """A success, with knots taken away until a size fails, and then made gentler.
+    """Take knots away from a success until a size fails, and then make it gentler.
 
-    The first of the `others` with a size is a further start there.
+    At each size, the first of the `others` that has those knots is a further start.
     """
     for knots in reversed(_sizes(rounds, edges)):
         if max(count or 0 for count in knots) >= attempt.climb.design.waveform.size:
@@ -82,13 +94,13 @@ def simplified(
 
 
 def _sizes(rounds: Rounds, edges: Reals) -> list[KnotCounts]:
-    """The knots of each quick round. Those that the config gives stay as they are."""
+    """Return the knots of each quick round. Those that the config gives stay as they are."""
     shaping = rounds.refinement.shaping
     if None not in shaping.knots:
         return [shaping.knots]
     most = _FULLEST * shaping.active_slots(edges).sum(axis=0).min()
     sizes: list[KnotCounts] = []
-    fewest = _FEWEST_FOR_A_PASSAGE if rounds.relies_on_sweeps(edges) else 1
+    fewest = _FEWEST_FOR_A_PASSAGE if rounds.fresh_starts.relies_on_sweeps(edges) else 1
     start_knots = rounds.refinement.start_knots
     if start_knots is not None:  # go on from there
         sizes.append(start_knots)
@@ -103,13 +115,14 @@ def _sizes(rounds: Rounds, edges: Reals) -> list[KnotCounts]:
 
 
 def _leading(attempts: list[Attempt]) -> list[Attempt]:
-    """The best of a round that failed, and the best that is not known to exploit its model."""
+    """Return a failed round's best attempt that no finer model has faulted, and its best of all."""
     trusted = [each for each in attempts if each.holds]
     return [best_of(group) for group in (trusted, attempts) if group]
 
 
 def _parents(rounds: Rounds, edges: Reals, attempts: list[Attempt]) -> list[Start]:
-    count = _PARENTS if rounds.affordable_starts(edges) > _PARENTS else 1
+    """Return the best distinct pulses of a round, as starts for the next size."""
+    count = _PARENTS if rounds.fresh_starts.affordable(edges) > _PARENTS else 1
     ranked = sorted(attempts, key=lambda each: (each.holds, each.climb.merit), reverse=True)
     same = _SAME_MAXIMUM * rounds.problem.goal.measure.unit
     distinct: list[Attempt] = []
@@ -120,7 +133,7 @@ def _parents(rounds: Rounds, edges: Reals, attempts: list[Attempt]) -> list[Star
 
 
 def _most_trustworthy(rounds: Rounds, attempts: list[Attempt]) -> Attempt:
-    """Of some that did not succeed, the one that is worth the most on its finer models."""
+    """Of attempts that did not succeed, return the one whose worst model gives the most."""
     if not rounds.mender.is_on or rounds.watch.cancelled:
         return max(attempts, key=lambda each: (each.climb.converged, each.climb.merit))
     best = None
@@ -129,7 +142,7 @@ def _most_trustworthy(rounds: Rounds, attempts: list[Attempt]) -> Attempt:
             break  # a check can only lower its worth
         attempt = rounds.mender.checked(attempt)
         margin = 0.0
-        if best is not None and best.climb.converged:  # which is given up only for a clear gain
+        if best is not None and best.climb.converged:  # give that up only for a clear gain
             margin = MODEL_ONLY_LOSS * rounds.problem.goal.measure.ceiling
         if best is None or attempt.worth > best.worth + margin:
             best = attempt
@@ -138,7 +151,7 @@ def _most_trustworthy(rounds: Rounds, attempts: list[Attempt]) -> Attempt:
 
 
 def _as_good_as(rounds: Rounds, best: Attempt, leaders: list[Attempt]) -> Attempt:
-    """The simplest pulse that does as well as one which fell short of the goal."""
+    """Return the simplest pulse that does as well as `best`, which fell short of the goal."""
     goal = rounds.problem.goal
     rounds.goal = replace(goal, bound=np.array([best.climb.value]), max_gap=_AS_GOOD * goal.max_gap)
     # The leaders are in order of size. From the first that will do, knots are taken away.
@@ -158,19 +171,20 @@ def _as_good_as(rounds: Rounds, best: Attempt, leaders: list[Attempt]) -> Attemp
 
 
 def _gentler(rounds: Rounds, attempt: Attempt) -> Attempt:
-    """Many pulses converge. Move among them towards less swing, by putting a price on it."""
+    """Many pulses converge. Move among them towards less swing, by putting a penalty on it."""
     pulse = attempt.climb.pulse
-    scales = rounds.field_scales(pulse.edges[-1])
-    swing = Swing(1.0, scales, 0.0).of(pulse.amplitudes, np.diff(pulse.edges)).amount
-    if swing < _GENTLE_ALREADY or rounds.refinement.costs or rounds.relies_on_sweeps(pulse.edges):
+    scales = field_scales(rounds.problem, pulse.edges[-1])
+    swing = swing_of(pulse, scales)
+    is_too_costly = rounds.fresh_starts.relies_on_sweeps(pulse.edges)
+    if swing < _GENTLE_ALREADY or rounds.refinement.costs or is_too_costly:
         return attempt
     goal = rounds.goal
     rule = replace(brisk_rule(goal.max_gap[0]), least_progress=_SLOWLY_GENTLER)
     rounding = _SWING_ROUNDING * swing / len(pulse.amplitudes)
-    for price in _SWING_PRICES:
+    for penalty in _SWING_PENALTIES:
         if rounds.watch.cancelled:
             break
-        cost = Swing(price * goal.measure.unit / swing, scales, rounding)
+        cost = Swing(penalty * goal.measure.unit / swing, scales, rounding)
         found = rounds.continued(attempt, attempt.as_start(), rule, cost)
         if found.succeeded and rounds.effort(found) < rounds.effort(attempt):
             return found

@@ -4,14 +4,14 @@ Feedback plays u_k = bias_k + gain_k · signal_k, which is held constant in each
 a small pulse that is added if the signal starts at zero. Each attempt at a design has one start.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lyapctl.arrays import Reals
-from lyapctl.design.waveform import Design
+from lyapctl.design.waveform import Design, Waveform
 from lyapctl.dynamics.problem import Feedback, Playback, Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
@@ -47,6 +47,14 @@ class Start(NamedTuple):
         return self._replace(
             pulse=Playback(edges, self.pulse.amplitudes[own.searchsorted(middles) - 1])
         )
+
+
+# A start is made only when it is needed, since feedback takes time. It is None if that fails.
+StartMaker = Callable[[Waveform], Start | None]
+
+
+def ready_made(start: Start) -> StartMaker:
+    return lambda waveform: start
 
 
 @dataclass(frozen=True)

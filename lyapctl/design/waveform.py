@@ -51,7 +51,7 @@ class Shaping:
         return tuple(given or most for given, most in zip(self.knots, self.most_knots, strict=True))
 
     def at_size(self, size: int) -> KnotCounts:
-        """That many knots, or the most allowed, wherever the search is to choose."""
+        """Return `size` knots, or the most allowed, wherever the search is to choose."""
         return tuple(
             given or min(size, most or size)
             for given, most in zip(self.knots, self.freest, strict=True)
