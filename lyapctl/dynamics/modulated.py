@@ -54,15 +54,41 @@ def solve_modulated(problem: Problem, watch: Watch, solve_linear: LinearSolver) 
     pulse = problem.drive
     assert isinstance(pulse, Playback)
     if problem.depends_on_time:
-        solution = integrated(problem, watch, solve_linear).solution
+        solution = _on_substeps(problem, watch, solve_linear)
     else:
         substeps = Substeps(problem, pulse.edges, pulse.edges)
         solution = solve_linear(substeps.linear_problem(pulse.amplitudes), watch)
     return _with_real_fields(solution, pulse)
 
 
+def _on_substeps(problem: Problem, watch: Watch, solve_linear: LinearSolver) -> Solution:
+    """The measure can cost far more than a substep, so only an arrival is worth following it."""
+    found = integrated(problem, watch, solve_linear)
+    solution = found.solution
+    if not problem.solver.follows_objective:
+        return solution
+    if problem.goal.is_reached(solution.objective[:, -1]).any():
+        solution = solve_linear(_lowered(problem, found.counts), watch)
+    falls = np.fmax.accumulate(solution.objective, axis=1) - solution.objective
+    at_goal = problem.goal.is_reached(solution.objective[:, -1])
+    totals = solution.totals._replace(
+        objective_fall=np.fmax.reduce(falls, axis=1, initial=0.0),
+        time_to_goal=np.where(at_goal, solution.totals.time_to_goal, np.nan),
+    )
+    return replace(solution, totals=totals)
+
+
+def _lowered(problem: Problem, counts: Integers) -> Problem:
+    """With this many substeps in each interval between the stops."""
+    pulse = problem.drive
+    assert isinstance(pulse, Playback)
+    grid = divided(_stops(pulse.edges, problem.solver.samples), counts)
+    return Substeps(problem, pulse.edges, grid).linear_problem(pulse.amplitudes)
+
+
 def integrated(problem: Problem, watch: Watch, solve_linear: LinearSolver) -> Integrated:
-    """For a Hamiltonian that depends on the time."""
+    """For a Hamiltonian that depends on the time. The measure is read at the samples alone."""
+    problem = replace(problem, solver=replace(problem.solver, follows_objective=False))
     pulse = problem.drive
     assert isinstance(pulse, Playback)
     stops = _stops(pulse.edges, problem.solver.samples)
@@ -70,8 +96,7 @@ def integrated(problem: Problem, watch: Watch, solve_linear: LinearSolver) -> In
     most = most_substeps(problem)
 
     def played(counts: Integers) -> Solution:
-        substeps = Substeps(problem, pulse.edges, divided(stops, counts))
-        return solve_linear(substeps.linear_problem(pulse.amplitudes), watch)
+        return solve_linear(_lowered(problem, counts), watch)
 
     def given_up(needed: float) -> Integrated:
         linear = Substeps(problem, pulse.edges, pulse.edges).linear_problem(pulse.amplitudes)
