@@ -65,7 +65,7 @@ class Rounds:
         climb = self._climber.climb_all
         if self.fresh_starts.relies_on_sweeps(edges):  # take the first pulse that converges
             climb = self._climber.climb_to_first
-            rule = replace(rule, enough=_COSTLY_AIM * self.problem.goal.max_gap[0])
+            rule = replace(rule, enough=_COSTLY_AIM * self.goal.max_gap[0])
         return self._round(edges, knots, starts, partial(climb, rule=rule))
 
     def thorough(self, edges: Reals, known: Sequence[Start] = ()) -> list[Attempt]:
