@@ -35,9 +35,10 @@ _CUT_OFF = 1e-17  # a term this small is lost in the rounding of a state of norm
 _MILLER_START = 0.1 * _CUT_OFF  # the recurrence is rough at first, so starts beyond the cut-off
 
 # Under damping γ, a term outgrows the one before by about exp(0.8 √(γ/R)) at most: a Bernstein
-# ellipse round the spectrum. With t ≤ 4/√(γR), Rt terms grow by e^3.2, which costs about a digit.
+# ellipse round the spectrum. With t ≤ 8/√(γR), Rt terms grow by e^6.4 at worst. That would cost
+# under three digits, and only the most damped part of a state comes near it.
 _GROWTH_EXPONENT = 0.8
-_PIECES_PER_DAMPED_RADIAN = 0.25
+_PIECES_PER_DAMPED_RADIAN = 0.125
 
 # Floors on Rt, so that G = 0 or t = 0 neither divides by zero nor overflows the recurrence.
 _LEAST_SLOT_ANGLE = 1e-30
@@ -47,7 +48,8 @@ _TERMS_AT_ONCE = 6  # that are added to the sum together, while a large state's 
 _SLICE_COST = 1.5  # in strips, over a whole gradient: it must gather, but needs no overlaps
 _FEWEST_ROWS_IN_SLICES = 48  # with fewer, the time goes on other things than the products
 
-CENTRE, RADIUS, GROWTH = range(3)  # places in `spectrum`: c, R and the growth of a term
+# Places in `spectrum`: c, R, the growth of a term, and the order of the last series.
+CENTRE, RADIUS, GROWTH, ORDER = range(4)
 
 
 class Series(NamedTuple):
@@ -76,7 +78,7 @@ class Exponential(NamedTuple):
             shift=layout.per_point(damping.shift),
             damping=layout.per_point(damping.norm),
             places=layout.shared(generator.places),
-            spectrum=layout.scratch(3, dtype=float),
+            spectrum=layout.scratch(4, dtype=float),
             weights=layout.scratch(MOST_TERMS + 2, dtype=float),
             terms=layout.scratch(MOST_TERMS, 2, generator.length, dtype=float),
             result=layout.scratch(2, generator.length, dtype=float),
@@ -200,6 +202,7 @@ def advance(series: Series, duration: float) -> int:
                     total += series.weights[j] * load(terms[j], row)
                 save(series.result, row, total)
             summed = k + 2
+    series.spectrum[ORDER] = order
     overall = prefactor(series, duration)
     for row in rows:
         save(series.result, row, overall * load(series.result, row))
@@ -216,6 +219,28 @@ def propagate(exponential: Exponential, duration: float, state: Buffer) -> None:
         for _ in range(pieces):
             exponential.advance(duration / pieces)
         from_planes(series, series.result, state.flat)
+
+
+@kernel
+def look_back(series: Series, duration: float, elapsed: float, state: Buffer) -> bool:
+    """The state part of the way through the `duration` just propagated, if that was one piece.
+
+    The terms do not depend on the time, so they need only other weights.
+    """
+    if pieces_in(series, duration) > 1:
+        return False
+    order = _bessel_weights(
+        series.weights, series.spectrum[RADIUS] * elapsed, series.spectrum[GROWTH]
+    )
+    order = min(order, int(series.spectrum[ORDER]))
+    overall = prefactor(series, elapsed)
+    for row in range(STRIP, series.terms.shape[2] - STRIP, STRIP):
+        total = 0j
+        for k in range(order + 1):
+            total += series.weights[k] * load(series.terms[k], row)
+        save(series.result, row, overall * total)
+    from_planes(series, series.result, state.flat)
+    return True
 
 
 @kernel

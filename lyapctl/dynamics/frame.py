@@ -10,10 +10,12 @@ import numpy as np
 
 from lyapctl.arrays import Complexes, Integers, Reals
 from lyapctl.compiled.algebra import clear, phase
-from lyapctl.compiled.lanes import Real, conj, kernel, where
+from lyapctl.compiled.lanes import Complex, Real, conj, kernel, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.dynamics.problem import Feedback, Problem
 from lyapctl.physics.operators import OperatorStack
+
+_WIDE = 8  # columns, from which a loop along a row fills a vector register
 
 
 class Frame(NamedTuple):
@@ -22,6 +24,7 @@ class Frame(NamedTuple):
     eigenvectors: Buffer  # one per row; none if the frame's Hamiltonian is diagonal
     reference_time: Buffer
     phases: Buffer  # as `set_time` left them
+    amplitudes: Buffer  # of each column of a state, on one eigenvector
 
     @classmethod
     def of(cls, problem: Problem, layout: Layout) -> "Frame":
@@ -41,6 +44,7 @@ class Frame(NamedTuple):
             eigenvectors=layout.per_point(eigenvectors, fixed=False),
             reference_time=layout.per_point(reference_time),
             phases=layout.scratch(size),
+            amplitudes=layout.scratch(problem.initial.shape[2], fixed=False),
         )
 
 
@@ -100,6 +104,9 @@ def rotate(frame: Frame, source: Buffer, target: Buffer, to_laboratory: bool) ->
     for level in range(len(source)):
         factor = frame.phases[level] if to_laboratory else conj(frame.phases[level])
         vector = frame.eigenvectors[level]
+        if source.shape[1] >= _WIDE:
+            _add_projection(vector, factor, source, frame.amplitudes, target)
+            continue
         for column in range(source.shape[1]):
             amplitude = 0j
             for i in range(len(source)):
@@ -107,3 +114,19 @@ def rotate(frame: Frame, source: Buffer, target: Buffer, to_laboratory: bool) ->
             amplitude *= factor
             for i in range(len(source)):
                 target[i, column] += amplitude * vector[i]
+
+
+@kernel
+def _add_projection(
+    vector: Buffer, factor: Complex, source: Buffer, amplitudes: Buffer, target: Buffer
+) -> None:
+    """target += factor |vector⟩⟨vector| source, a row at a time."""
+    clear(amplitudes)
+    for i in range(len(source)):
+        weight = factor * conj(vector[i])
+        for column in range(len(amplitudes)):
+            amplitudes[column] += weight * source[i, column]
+    for i in range(len(source)):
+        weight = vector[i]
+        for column in range(len(amplitudes)):
+            target[i, column] += weight * amplitudes[column]

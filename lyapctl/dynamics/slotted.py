@@ -13,10 +13,16 @@ from lyapctl.compiled.algebra import copy, copy_where, round_up
 from lyapctl.compiled.lanes import Mask, Real, any_lane, kernel, lane, minimum, where
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.queue import store
-from lyapctl.compiled.routine import Routine
-from lyapctl.compiled.signatures import Signature
+from lyapctl.compiled.routine import NoData, Routine
+from lyapctl.compiled.signatures import FLAG, Signature
 from lyapctl.dynamics.convergence import within_gap
-from lyapctl.dynamics.exponential import Exponential, generator_norms, propagate, stored_generator
+from lyapctl.dynamics.exponential import (
+    Exponential,
+    generator_norms,
+    look_back,
+    propagate,
+    stored_generator,
+)
 from lyapctl.dynamics.integration import (
     LATEST,
     STEPS,
@@ -31,7 +37,7 @@ from lyapctl.dynamics.integration import (
     within_budget,
 )
 from lyapctl.dynamics.problem import Playback, Problem
-from lyapctl.dynamics.taylor import Taylor, hold_in_lanes, propagate_in_lanes
+from lyapctl.dynamics.taylor import Taylor, cannot_look_back, hold_in_lanes, propagate_in_lanes
 
 _RADIANS_PER_STEP = 4.0  # the ‖G‖·t that counts as one step, so that `max_steps` limits the work
 
@@ -47,21 +53,30 @@ _EDGE_ROUNDING = 1e-14  # a sample this near to an edge, relatively, is on it
 class Propagator(NamedTuple):
     hold: Routine  # (fields, duration) → R, the radius of G's spectrum
     propagate: Routine  # (duration, state), under the fields that are held
+    look_back: Routine  # (duration, elapsed, state) → whether it could fill the state
     norms: Buffer  # bounds on each ‖G_k‖
 
     @classmethod
     def of(cls, problem: Problem, layout: Layout) -> "Propagator":
         norms = layout.per_point(generator_norms(problem), fixed=False)
-        propagating = Signature((layout.real, layout.scratch(*problem.initial.shape[1:]).type))
+        state = layout.scratch(*problem.initial.shape[1:]).type
+        propagating = Signature((layout.real, state))
+        looking = Signature((Layout.single().real, Layout.single().real, state), FLAG)
         if layout.width == 1:
             exponential = Exponential.of(problem, stored_generator(problem, layout), layout)
-            return cls(exponential.set_fields, Routine(propagate, exponential, propagating), norms)
+            return cls(
+                hold=exponential.set_fields,
+                propagate=Routine(propagate, exponential, propagating),
+                look_back=Routine(look_back, exponential.series, looking),
+                norms=norms,
+            )
         taylor = Taylor.of(problem, layout)
         fields = layout.scratch(problem.system.controls, dtype=float, fixed=False)
         holding = Signature((fields.type, layout.real), layout.real)
         return cls(
             hold=Routine(hold_in_lanes, taylor, holding),
             propagate=Routine(propagate_in_lanes, taylor, propagating),
+            look_back=Routine(cannot_look_back, NoData(), looking),
             norms=norms,
         )
 
@@ -140,8 +155,8 @@ def _integrate_points(stepper: _Stepper, running: Mask) -> None:
         radius = stepper.propagator.hold(held, end - start)
 
         copy(run.state.flat, stepper.checkpoint.flat)
-        sample = _save_samples(stepper, running, start, end, sample)
         stepper.propagator.propagate(where(running, end - start, 0.0), run.state)
+        sample = _save_samples(stepper, running, start, end, sample)
         if stepper.follows:
             objective = run.equation(end, run.state, stepper.slope, run.fields, False)
         power, peak = power_and_peak(held)
@@ -159,16 +174,18 @@ def _integrate_points(stepper: _Stepper, running: Mask) -> None:
 
 
 @kernel
-def _save_samples(stepper: _Stepper, running: Mask, time: float, end: float, sample: int) -> int:
+def _save_samples(stepper: _Stepper, running: Mask, start: float, end: float, sample: int) -> int:
     """Store the slot's samples, from a copy of the state, and return the next one's number."""
     run = stepper.run
     copy(stepper.checkpoint.flat, stepper.spare.flat)
+    time = start  # of that copy
     while sample < run.samples - 1:
         when = lane(sample_time(run, float(sample)), 0)
         if when >= end * (1.0 - _EDGE_ROUNDING):  # a sample on an edge opens the next slot
             break
         if when > time * (1.0 + _EDGE_ROUNDING):
-            stepper.propagator.propagate(where(running, when - time, 0.0), stepper.spare)
+            if not stepper.propagator.look_back(end - start, when - start, stepper.spare):
+                stepper.propagator.propagate(where(running, when - time, 0.0), stepper.spare)
             time = when
         run.record(when, stepper.spare, stepper.held, float(sample), running)
         sample += 1

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from lyapctl.compiled.algebra import clear, copy, multiply, round_up
 from lyapctl.compiled.lanes import Real, any_lane, kernel, where
 from lyapctl.compiled.memory import Buffer, Layout
+from lyapctl.compiled.routine import NoData
 from lyapctl.dynamics.generators import Generators
 from lyapctl.dynamics.problem import Problem
 
@@ -75,3 +76,9 @@ def propagate_in_lanes(taylor: Taylor, duration: Real, state: Buffer) -> None:
                 taylor.term.flat[i] = where(counts, factor * taylor.product.flat[i], 0.0)
                 state.flat[i] += taylor.term.flat[i]
         done += 1.0
+
+
+@kernel
+def cannot_look_back(data: NoData, duration: float, elapsed: float, state: Buffer) -> bool:
+    """The terms are not kept."""
+    return False

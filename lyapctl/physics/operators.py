@@ -103,9 +103,19 @@ def pauli_string(letters: str) -> Matrix:
     return reduce(kron, (PAULIS[letter] for letter in letters))
 
 
-@lru_cache(maxsize=128)
 def site_operator(name: str, site: int, dims: tuple[int, ...]) -> Matrix:
     """The identity, a Pauli matrix, `Jx`, `Jy`, `Jz`, `a`, `adag` or `n` on one site."""
+    # Large ones would fill the memory, so only those are kept that a sum over pairs repeats.
+    is_kept = math.prod(dims) <= _ROWS_AT_ONCE or name in ("n", "Z")
+    return _kept_site_operator(name, site, dims) if is_kept else _site_operator(name, site, dims)
+
+
+@lru_cache(maxsize=128)
+def _kept_site_operator(name: str, site: int, dims: tuple[int, ...]) -> Matrix:
+    return _site_operator(name, site, dims)
+
+
+def _site_operator(name: str, site: int, dims: tuple[int, ...]) -> Matrix:
     if name == "I":
         return identity(math.prod(dims))
     if name in PAULIS:
