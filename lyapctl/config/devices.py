@@ -28,9 +28,10 @@ _FIXED = {
     "initial_state": "the machine starts with every atom in its ground state",
     "max_modulus": "rabi and detuning each have a limit of their own, in max_amplitude",
 }
-# In µs. The true fields vary within a slot, and at this length that costs about 1e-5 of the
-# ceiling. At twice the length it costs 3e-4.
-_SLOT = 0.008
+# In µs. The true fields vary within a slot, and at these lengths that costs about 1e-5 of the
+# ceiling. Straight lines bend less than a filter's output does.
+_SLOT_OF_SAMPLES = 0.008
+_SLOT_OF_LINES = 0.016
 _SLOTS_PER_CYCLE = 8  # at least, of a fast filter's bandwidth: about one to its σ
 
 
@@ -157,9 +158,11 @@ def _hamiltonians(machine: Machine, atoms: Atoms) -> dict[str, Any]:
 
 
 def _slot(machine: Machine) -> float:
-    if isinstance(machine, PulserMachine) and machine.bandwidth:
-        return min(_SLOT, 1 / (_SLOTS_PER_CYCLE * machine.bandwidth))
-    return _SLOT
+    if not isinstance(machine, PulserMachine):
+        return _SLOT_OF_LINES
+    if machine.bandwidth is None:
+        return _SLOT_OF_SAMPLES
+    return min(_SLOT_OF_SAMPLES, 1 / (_SLOTS_PER_CYCLE * machine.bandwidth))
 
 
 def _refine(machine: Machine) -> dict[str, Any]:
