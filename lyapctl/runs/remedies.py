@@ -66,7 +66,8 @@ def for_a_design(outcome: Outcome, horizon_is_too_short: bool) -> list[str]:
     if time_may_tell and _gain_from_time(problem, pulse) > _GAIN_FROM_TIME * gap:
         remedies.append("a longer horizon")
     pressed = _at_a_limit(pulse.amplitudes, problem.limits)
-    if pressed and _gain_from_fields(problem, pulse) > _GAIN_FROM_FIELDS * gap:
+    on_device = outcome.models is not None and outcome.models.settings.device is not None
+    if pressed and not on_device and _gain_from_fields(problem, pulse) > _GAIN_FROM_FIELDS * gap:
         remedies.append("wider limits on the fields")
     if outcome.refinement.attempts == 1 and not (climb.exhausted or horizon_is_too_short):
         remedies.append("more starts, with refine.attempts: 12")

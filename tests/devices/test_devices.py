@@ -173,6 +173,12 @@ def test_a_braket_program_keeps_the_rules_and_gives_the_printed_figure(ring):
     assert np.ptp(replayed.details["atoms"], axis=0) == pytest.approx([6.7, 6.7])  # as rounded
 
 
+def test_aquila_ring_holds_as_it_is_written():
+    exported(lyapctl.run(example("aquila_ring", samples=2)))
+    assert machines.broken_rules(PROGRAM) == []
+    assert machines.staggered_share(machines.braket_final_ket(PROGRAM)) > 0.999
+
+
 def test_a_design_that_falls_short_still_has_knots_that_aquila_can_play():
     config = on_device("aquila", {"chain": 4, "spacing": 6}, 0.301)
     run = lyapctl.run(config | {"refine": {"attempts": 2, "max_iterations": 30}})
@@ -180,6 +186,13 @@ def test_a_design_that_falls_short_still_has_knots_that_aquila_can_play():
     assert run.details["refinement/knots"].max() == 4
     exported(run)
     assert machines.broken_rules(PROGRAM) == []
+
+
+def test_advice_does_not_ask_for_more_than_a_device_has():
+    weak = {"max_amplitude": {"rabi": 5}, "refine": {"knots": 1, "attempts": 2}}
+    run = lyapctl.run(ANALOG | weak)
+    assert run.status != "converged"
+    assert "wider limits" not in run.reason
 
 
 def zigzag(times_ns, rabi, detuning):
