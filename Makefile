@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-oldest lint reproduce bench
+.PHONY: run test test-vendors test-oldest lint reproduce bench
 
 run: $(VENV)/.with-core
 	$(BIN)/lyapctl run configs/bell.yaml --check
@@ -10,6 +10,11 @@ run: $(VENV)/.with-core
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest -n auto $(ARGS)
+
+# Against the machine makers' own emulators, whose libraries cannot share a venv with Dask.
+test-vendors:
+	$(MAKE) VENV=$(VENV)-vendors $(VENV)-vendors/.with-vendors
+	$(VENV)-vendors/bin/pytest tests/vendors $(ARGS)
 
 test-oldest: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
