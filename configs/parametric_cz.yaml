@@ -1,5 +1,5 @@
-# A gate between two transmons, through a coupler (site 2) whose flux carries a tone. The model is
-# after C3's tunable coupler. The search finds the tone's envelope A, and its frequency f.
+# A gate between two transmons, through a coupler (site 2) whose flux carries a tone.
+# After C3's tunable coupler. The search finds the tone's envelope A, and its frequency f.
 time_unit: ns
 dims: [3, 3, 3]
 parameters:

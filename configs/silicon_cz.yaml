@@ -1,5 +1,6 @@
-# A CZ gate between two spins in silicon, after Xue and others. The barrier voltage v sets the
-# exchange. No gate is named: the search climbs the entangling power, and finds CZ by itself.
+# A CZ gate between two spins in silicon, after Xue and others.
+# The barrier voltage v sets the exchange. No gate is named: the search climbs the entangling
+# power, and finds CZ by itself.
 time_unit: us
 hamiltonians:
   fields: [v]

@@ -161,7 +161,7 @@ def _plan(experiment: Experiment) -> list[tuple[str, str]]:
     if isinstance(drive, Feedback):
         how = f"feedback at {'a chosen' if drive.tuned else 'the given'} gain"
     if refinement:
-        how = _search(refinement, how)
+        how = _search(refinement, how, experiment.settings.hamiltonians.control_names)
     lines = [("time", f"0 to {drive.horizon[0]:.6g}{slots}"), ("fields", how)]
     if experiment.subspace is not None:
         lines.append(("propagated in", subspace_in_words(experiment.subspace.size)))
@@ -190,17 +190,29 @@ def _form(shaping: Shaping, names: tuple[str, ...]) -> list[tuple[str, str]]:
     return lines
 
 
-def _search(refinement: Refinement, feedback: str) -> str:
+def _search(refinement: Refinement, feedback: str, names: tuple[str, ...]) -> str:
     shaping = refinement.shaping
-    attempts = f"up to {refinement.attempts} {plural('attempt', refinement.attempts)}"
     if shaping.shape == "steps":
+        attempts = f"up to {refinement.attempts} {plural('attempt', refinement.attempts)}"
         origin = feedback if refinement.start is None else "the given pulse"
         return f"{origin}, refined in {attempts}"
-    knots = "the fewest knots that converge"
-    if None not in shaping.knots:
-        knots = f"{', '.join(map(str, dict.fromkeys(shaping.knots)))} knots"
+    knots = _knots(shaping, names)
     origin = "" if refinement.start is None else ", from the given pulse"
-    return f"{shaping.shape}, with {knots}{origin}, refined in {attempts} at each size"
+    return f"{shaping.shape}, with {knots}{origin}"
+
+
+def _knots(shaping: Shaping, names: tuple[str, ...]) -> str:
+    fewest = "the fewest knots that converge"
+    counts = zip(names, shaping.knots, strict=True)
+    given = {name: f"{count} {plural('knot', count)}" for name, count in counts if count}
+    if not given:
+        return fewest
+    if len(set(shaping.knots)) == 1:
+        return given[names[0]]
+    listed = ", ".join(f"{knots} for {name}" for name, knots in given.items())
+    if len(given) == len(names):
+        return listed
+    return f"{listed}, and otherwise {fewest}"
 
 
 def _finer_models(experiment: Experiment) -> str:

@@ -11,9 +11,9 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from lyapctl import caps
 from lyapctl.config import fields
-from lyapctl.config.axes import Axes, axes_schema, read_axes, values_of, write_axes
+from lyapctl.config.axes import Axes, Range, axes_schema, read_axes, values_of, write_axes
 from lyapctl.config.fields import NUMBER_SCHEMA, Section, array_schema, custom
-from lyapctl.errors import InputError, under
+from lyapctl.errors import InputError, quoted, under
 
 _MAY_DIFFER = ("parameters", "hamiltonians", "noise", "initial_state")
 # The points on each continuous axis at first, for one such axis, for two, and for more. They are
@@ -64,6 +64,9 @@ class Spread(Section):
         return list(zip(values.tolist(), (weights[kept] / weights.sum()).tolist(), strict=True))
 
 
+_AXIS_KEYS = {*Spread.model_fields, *Range.model_fields}
+
+
 class MemberValues(NamedTuple):
     values: dict[str, Any]  # by the axes' keys
     weight: float  # not normalised
@@ -74,6 +77,12 @@ def _read_axes(given: Any, info: ValidationInfo) -> dict[str, Any]:
         return read_axes(given, info)
     axes: dict[str, Any] = {}
     for key, axis in given.items():
+        if isinstance(axis, dict) and axis and not axis.keys() & _AXIS_KEYS:
+            raise InputError(
+                "must be a list of values, {uniform: [LOW, HIGH]}, {normal: [MEAN, SIGMA]} or "
+                f"{{start: ..., stop: ..., count: ...}}; found {quoted(next(iter(axis)))}.",
+                (key,),
+            )
         if isinstance(axis, dict) and axis.keys() & Spread.model_fields:
             with under(key):
                 axes[fields.read_name(key)] = Spread.read(axis, info)
@@ -97,11 +106,13 @@ class EnsembleAxes(Axes):
     _settings_at: Callable[[dict[str, Any]], Any] = PrivateAttr()
 
     @model_validator(mode="after")
-    def _is_sound(self) -> Self:
+    def _is_sound(self, info: ValidationInfo) -> Self:
         if not self.over:
             raise InputError("needs an axis, as in {over: {parameters.s: [0.9, 1, 1.1]}}.")
         for key in self.over:
             if not re.match(rf"({'|'.join(_MAY_DIFFER)})\b", key.strip()):
+                if key in fields.parameters_of(info):
+                    raise InputError(f"is a parameter. Write parameters.{key}.", ("over", key))
                 raise InputError(
                     "cannot differ between members, which share one pulse and one measure. "
                     f"They may differ in {', '.join(_MAY_DIFFER)}.",

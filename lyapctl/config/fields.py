@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 import numpy as np
 from pydantic import (
@@ -30,6 +30,12 @@ Reader = Callable[[Any, ValidationInfo], Any]
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 PLAIN = r"[0-9.]+(?:[eE][-+]?[0-9]+)?"  # a number with no sign
 _TRUTH = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+
+
+def _holds(annotation: Any, key: str) -> bool:
+    """Whether a value of this type, which may be optional, is a section with that key."""
+    kinds = (annotation, *get_args(annotation))
+    return any(key in getattr(kind, "model_fields", ()) for kind in kinds)
 
 
 class Section(BaseModel):
@@ -56,9 +62,9 @@ class Section(BaseModel):
             return "Write a decimal comma as a point."
         if key in parameters:
             return f"Did you mean 'parameters.{key}'?"
-        for name, field in cls.model_fields.items():
-            if key in getattr(field.annotation, "model_fields", ()):
-                return f"It belongs under {name}, as {name}.{key}."
+        homes = [name for name, field in cls.model_fields.items() if _holds(field.annotation, key)]
+        if homes:
+            return f"It belongs under {' or '.join(homes)}, as {homes[0]}.{key}."
         if len(cls.model_fields) <= 5:
             return f"The keys here are {', '.join(map(repr, cls.model_fields))}."
         return suggestion(key, cls.model_fields)
@@ -225,6 +231,12 @@ def choice(*choices: str) -> Any:
     return custom(lambda given, info: read_choice(given, choices), {"enum": list(choices)})
 
 
+def _read_sites(given: Any, info: ValidationInfo) -> Any:
+    if isinstance(given, bool | str) and str(given).lower() in _TRUTH:
+        raise InputError("must be a list of sites, as in [0, 1], and not true or false.")
+    return list_of(read_site)(given if isinstance(given, list) else [given], info)
+
+
 def read_flag(given: Any, info: ValidationInfo) -> bool:
     if keyword(given) not in _TRUTH:
         raise InputError(f"must be true or false, not {quoted(given)}.")
@@ -266,13 +278,7 @@ RealPerControl = Annotated[
 ]
 Count = Annotated[int, *custom(whole(1, 10**12), NUMBER_SCHEMA)]
 Site = Annotated[int, *custom(read_site, NUMBER_SCHEMA)]
-Sites = Annotated[
-    tuple[int, ...],
-    *custom(
-        lambda given, info: list_of(read_site)(given if isinstance(given, list) else [given], info),
-        NUMBER_OR_LIST,
-    ),
-]
+Sites = Annotated[tuple[int, ...], *custom(_read_sites, NUMBER_OR_LIST)]
 Flag = Annotated[bool, *custom(read_flag, {"type": "boolean"})]
 Text = Annotated[str, *custom(read_string, {"type": ["string", "number"]})]
 Name = Annotated[str, *custom(read_name, {"type": ["string", "number"]})]

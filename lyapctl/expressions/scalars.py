@@ -115,6 +115,11 @@ class Scalars:
         if node.text == "mod":
             raise InputError(f"uses mod, which is not known here; {hints.REMAINDER}.")
         if _UNIT.fullmatch(node.text):
+            if isinstance(self.parameters.get("rad"), Unit):  # so time_unit is given
+                raise InputError(
+                    f"has the unit {node.text}, which is not known. The units are s, ms, us, ns, "
+                    "Hz, kHz, MHz, GHz and rad, in just those capitals."
+                )
             raise InputError(
                 f"has the unit {node.text}, but numbers carry none without time_unit; and with it, "
                 "only s, ms, us, ns, Hz, kHz, MHz, GHz and rad. After time_unit: us, a rate is "
