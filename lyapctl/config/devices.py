@@ -51,9 +51,11 @@ def _read_device(given: Any, info: ValidationInfo) -> GivenDevice:
     return GivenDevice(name, PRESETS[name]())
 
 
-Device = Annotated[
-    Any, *custom(_read_device, {"type": ["string", "object"]}, lambda device: device.written)
-]
+def _write_device(device: GivenDevice | None) -> str | dict[str, str] | None:
+    return None if device is None else device.written
+
+
+Device = Annotated[Any, *custom(_read_device, {"type": ["string", "object"]}, _write_device)]
 
 
 class _Setup(Section):

@@ -131,8 +131,8 @@ class Settings(Section):
     name: Name = "experiment"
     description: Text | None = None
     time_unit: Annotated[str | None, *_TIME_UNIT] = None
-    device: Device | None = None
-    atoms: GivenAtoms | None = None
+    device: Device = None
+    atoms: GivenAtoms = None
     dims: Annotated[tuple[int, ...], *_DIMS] | None = None
     truncated: Sites | None = None
     parameters: Annotated[dict[str, Any], *_PARAMETERS] = Field(default_factory=dict)
