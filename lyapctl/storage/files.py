@@ -6,7 +6,6 @@ import io
 import os
 import re
 import secrets
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -99,11 +98,12 @@ def check_writable(path: Path) -> None:
 
 def check_lockable(path: Path) -> None:
     """Raise OSError if the system cannot lock a file beside `path`."""
-    if sys.platform != "win32":
+    try:
         import fcntl
-
-        with _draft(path) as draft, draft.open("wb") as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:  # as on Windows, whose own locks always work
+        return
+    with _draft(path) as draft, draft.open("wb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 @contextmanager
