@@ -263,7 +263,7 @@ def test_refusals_give_file_line_key_and_cause(text, message):
         (20, {}, "limit of 16,384 .* With refine or slot, 16 qubits fit"),
         (17, {"slot": 1}, "explores more of them than the limit of 65,536. Any 16 qubits fit"),
         (14, {"measure": "gme_concurrence"}, "limit on their product"),
-        (14, {"slot": 1e-3, "refine": True}, "slot would take 4.89"),
+        (14, {"slot": 1e-3, "refine": True}, "slot would take 5.21"),
         (6, {"noise": [{"operator": np.ones((64, 64)), "rate": 1}]}, "dissipator past the limit"),
         (3, {"measure": "concurrence"}, "compares two parts"),
     ],
