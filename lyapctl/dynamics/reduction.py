@@ -19,7 +19,7 @@ from lyapctl.measures.lifted import LiftedMeasure
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.subspaces import Subspace, explored
 
-_LEAST_DIMENSION = 32  # below it, a whole gradient costs about as much as the search for a subspace
+_LEAST_DIMENSION = 24  # below it, a whole gradient costs about as much as the search for a subspace
 # A reduced operator is irregular, and each of its entries costs about half as much again. So the
 # mirror of a chain, which leaves a little over half of the states, just pays.
 _GREATEST_SHARE = 0.6
