@@ -108,9 +108,10 @@ def test_the_format_2_files_open_whole_and_rerun(kind):
         loaded = vars(stored) | stored.figures | stored.details
         loaded |= {f"hamiltonians/{name}": value for name, value in stored.hamiltonians.items()}
         loaded |= {f"pulse/{name}": value for name, value in vars(stored.pulse).items()}
-        assert lyapctl.run(stored.config).final_entanglement == pytest.approx(
-            stored.final_entanglement, abs=1e-7
-        )
+        # It is self-tuned, so it promises its figure or better, and `steps` gives its very pulse.
+        assert lyapctl.run(stored.config).final_entanglement >= stored.final_entanglement - 1e-6
+        as_steps = lyapctl.run(lyapctl.load_config(stored.config, {"refine.shape": "steps"}))
+        assert as_steps.final_entanglement == pytest.approx(stored.final_entanglement, abs=1e-7)
     else:
         loaded = {name: stored.read(name) for name in raw}
         np.testing.assert_allclose(
