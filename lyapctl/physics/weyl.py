@@ -76,17 +76,19 @@ def weyl_coordinates(matrix: Complexes) -> tuple[float, float, float]:
 
 
 def nearest_gate(kraus: Complexes) -> NearestGate:
-    """The named gate that local rotations bring a process nearest to, by the fewest that serve."""
+    """The named gate that local rotations bring a process nearest to, by the simplest that serve."""
     unitary = nearest_unitary(kraus[0])
-    options = []
-    for name, target in LANDMARKS.items():
-        for before, after in _corrections(unitary, target):
+    # By the kind of correction, from the simplest, and then in the order of the names. A count of
+    # rotations would not serve: the full correction is not unique, so rounding decides its count.
+    options: dict[tuple[int, int], NearestGate] = {}
+    for place, (name, target) in enumerate(LANDMARKS.items()):
+        for kind, (before, after) in enumerate(_corrections(unitary, target)):
             fidelity = average_fidelity(np.kron(*after) @ kraus @ np.kron(*before), target)
             rotations = [*_rotations(before, is_before=True), *_rotations(after, is_before=False)]
-            options.append(NearestGate(name, rotations, fidelity))
-    best = max(each.fidelity for each in options)
-    good = [each for each in options if each.fidelity >= best - _SIMPLER_MAY_LOSE]
-    return min(good, key=lambda each: len(each.rotations))
+            options[kind, place] = NearestGate(name, rotations, fidelity)
+    best = max(each.fidelity for each in options.values())
+    good = [key for key, each in options.items() if each.fidelity >= best - _SIMPLER_MAY_LOSE]
+    return options[min(good)]
 
 
 Pair = tuple[Complexes, Complexes]  # a unitary on each qubit
