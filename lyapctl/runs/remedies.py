@@ -56,9 +56,7 @@ def for_a_design(outcome: Outcome, horizon_is_too_short: bool) -> list[str]:
         remedies.append("a higher refine.max_iterations")
     if costly:
         remedies.append("lower weights on the costs")
-    if None not in outcome.refinement.shaping.knots and not (cut_short or horizon_is_too_short):
-        remedies.append("leaving refine.knots out, so that the search can add more")
-    elif coarse:
+    if coarse and None in outcome.refinement.shaping.knots:  # given knots would gain no freedom
         remedies.append("a shorter slot")
     # At a local maximum, the same pulse made longer or stronger gains what a new design would, to
     # first order. A search that was cut short is at none, and coarse slots only get coarser.
