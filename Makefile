@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-vendors test-oldest lint reproduce bench
+.PHONY: run test test-long test-vendors test-oldest lint reproduce bench
 
 run: $(VENV)/.with-core
 	$(BIN)/lyapctl run configs/bell.yaml --check
 	$(BIN)/lyapctl run configs/ions.yaml --check
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n auto -m "not long" $(ARGS)
+
+test-long: $(VENV)/.with-test
+	$(BIN)/pytest -n auto -m long $(ARGS)
 
 # Against the machine makers' own emulators, whose libraries cannot share a venv with Dask.
 test-vendors:

@@ -29,6 +29,7 @@ def blocks(page):
     [page for page in PAGES if "```bash" in page.read_text()],
     ids=lambda page: page.stem,
 )
+@pytest.mark.long
 def test_pages_run(page):
     """`sh` blocks need a clone or a cluster, so only the `bash` ones are run."""
     for language, code in blocks(page):
@@ -43,6 +44,7 @@ def test_pages_run(page):
                 cli(*arguments)
 
 
+@pytest.mark.long
 def test_the_steps_for_adding_a_measure_work():
     for folder in ("lyapctl", "tests"):
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))

@@ -177,6 +177,7 @@ def test_a_folder_without_locks_is_named_before_computing(monkeypatch, caplog, c
     assert "no file locks" in caplog.messages[0] and os.listdir() == ["out.h5"]
 
 
+@pytest.mark.long
 def test_an_unwritable_cache_costs_only_time():
     blocked = write("blocked", "")  # no folder can be made under a file, even by root
     done = cli(
@@ -185,6 +186,7 @@ def test_an_unwritable_cache_costs_only_time():
     assert "Compiling" in done.stderr
 
 
+@pytest.mark.long
 def test_a_damaged_cache_is_rebuilt_and_a_whole_one_needs_no_numba():
     cache = {"LYAPCTL_CACHE_DIR": "cache", "LYAPCTL_CHECK_BOUNDS": "1"}
     cli("run", write("c.yaml", BELL_TEXT), env=cache)
@@ -211,6 +213,7 @@ def test_quick_commands_import_nothing_heavy(arguments):
     assert "lyapctl" in imported and not imported & {"numba", "matplotlib", "dask", "distributed"}
 
 
+@pytest.mark.long
 def test_a_wheel_works_outside_the_checkout():
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", "site", ROOT]
     subprocess.run(pip, check=True, capture_output=True)

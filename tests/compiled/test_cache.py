@@ -60,6 +60,7 @@ assert os.waitpid(child, 0)[1] == 0
     assert "Compiling" in process.communicate(timeout=120)[1] and process.returncode == 0
 
 
+@pytest.mark.long
 def test_numbas_settings_neither_break_a_run_nor_spoil_the_cache():
     settings = {"LYAPCTL_CACHE_DIR": "cache", "NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "1"}
     cli("run", write("c.yaml", BELL_TEXT + "slot: 0.01"), "--check", env=settings)

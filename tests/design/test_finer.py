@@ -91,6 +91,7 @@ def test_a_self_tuned_design_mends_that_unless_the_levels_are_all_there_are():
     assert np.isnan(true_qutrits.figures["finer_entanglement"])
 
 
+@pytest.mark.long
 def test_what_cannot_be_mended_gives_way_to_an_honest_pulse():
     result = run(KERR, max_gap=1e-4, refine={"attempts": 2})
     assert result.status == "stalled" and "was set aside" in result.notes[-1]
@@ -260,6 +261,7 @@ def test_bad_spreads_and_sites_are_refused(changes, message):
         lyapctl.load_config(STRENGTH | changes)
 
 
+@pytest.mark.long
 def test_memory_is_counted_for_the_members_and_for_attempts_that_run_at_once():
     config = STRENGTH | {
         "hamiltonians": {"drift": "s*sum(Z(k)*Z(k + 1) for k=0..5)", "controls": ["X0"]},

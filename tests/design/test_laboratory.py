@@ -35,6 +35,7 @@ def exported(result, tmp_path):
 
 
 @pytest.mark.parametrize("name", WANTED)
+@pytest.mark.long
 def test_qutip_confirms_the_figure_within_the_limits(name, tmp_path):
     text = (CONFIGS / f"{name}.yaml").read_text(encoding="utf-8")
     assert not {"gain", "bias", "seed"} & {line.partition(":")[0] for line in text.splitlines()}
@@ -64,6 +65,7 @@ def test_qutip_confirms_the_figure_within_the_limits(name, tmp_path):
         assert abs(fields[[0, -1]]).max() < 0.02 * box[1]
 
 
+@pytest.mark.long
 def test_the_least_known_purity_is_no_bound_and_draws_no_advice():
     result = lyapctl.run(example("ame7", samples=2, refine={"shape": "steps"}))
     ket = result.state[-1].reshape([2] * 7)
@@ -73,6 +75,7 @@ def test_the_least_known_purity_is_no_bound_and_draws_no_advice():
     assert result.reason.endswith("the best result known.")
 
 
+@pytest.mark.long
 def test_leaning_on_the_top_level_is_told_of_for_a_design_and_for_its_replay(tmp_path):
     result = lyapctl.run(example("cross_resonance", dims=[3, 3], refine={"shape": "steps"}))
     on_six_levels = laboratory.cross_resonance(6).reached(exported(result, tmp_path))

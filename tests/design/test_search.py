@@ -169,6 +169,7 @@ def test_an_ensemble_is_the_weighted_mixture_of_its_members(noise):
     assert swept["final_entanglement"] == pytest.approx([whole.final_entanglement] * 2, abs=1e-13)
 
 
+@pytest.mark.long
 def test_everything_at_once_converges():
     overrides = {key: value for each in OPTIONS[:5] for key, value in each.items()}
     overrides |= {
@@ -200,6 +201,7 @@ def test_everything_at_once_converges():
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_attempts_give_one_result_on_any_number_of_cores(horizon, refine, monkeypatch):
     results = []
     for cores in (1, 2, 5):
@@ -249,6 +251,7 @@ def test_a_start_is_fitted_to_the_horizon_and_the_limits():
 
 
 @pytest.mark.parametrize("couplings", [(1, 0, 0), (1, 1, 0), (0.7, 0.4, -0.2), (2, 2, 2)], ids=str)
+@pytest.mark.long
 def test_the_shortest_pulse_nears_the_speed_limit(couplings):
     drift = " + ".join(f"({mu})*{axis}{axis}" for mu, axis in zip(couplings, "XYZ", strict=True))
     system = LOCAL["hamiltonians"] | {"drift": drift}
@@ -302,6 +305,7 @@ def interrupted(*options):
     return lyapctl.load_result(json.loads(printed)["output"])
 
 
+@pytest.mark.long
 def test_ctrl_c_keeps_the_best_pulse_and_spares_a_finished_result():
     first = interrupted("-o", "out.h5")
     assert (first.status, first.output.name) == ("unfinished", "out.h5")

@@ -173,6 +173,7 @@ def test_a_braket_program_keeps_the_rules_and_gives_the_printed_figure(ring):
     assert np.ptp(replayed.details["atoms"], axis=0) == pytest.approx([6.7, 6.7])  # as rounded
 
 
+@pytest.mark.long
 def test_aquila_ring_holds_as_it_is_written():
     exported(lyapctl.run(example("aquila_ring", samples=2)))
     assert machines.broken_rules(PROGRAM) == []

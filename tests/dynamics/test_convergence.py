@@ -27,6 +27,7 @@ def gaps(config, spectra):
     return np.array(found)
 
 
+@pytest.mark.long
 def test_random_mixed_states_converge_with_a_bias():
     found = gaps(MIXED | {"bias": "auto", "gain": 50, "horizon": 1000}, random_spectra(34))
     assert (abs(found) < 1e-6).mean() >= 0.97

@@ -254,6 +254,7 @@ def test_examples_converge(name):
         ("ame4_qutrits", 1 / 9, 1e-3),
     ],
 )
+@pytest.mark.long
 def test_examples_find_the_most_entangled_states(name, lowest, within):
     result = lyapctl.run(example(name))
     assert abs(result.state[0, 0]) == pytest.approx(1)

@@ -20,6 +20,7 @@ from lyapctl.runs.export import export_pulse
         ("squeezing", 10.3, 0.1),
     ],
 )
+@pytest.mark.long
 def test_qutip_confirms_the_figure(name, figure, duration):
     result = lyapctl.run(example(name, samples=11))
     export_pulse(result, Path("pulse.csv"), None)

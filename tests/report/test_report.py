@@ -217,6 +217,7 @@ def test_a_page_of_the_callers_pdf_has_text_that_matches_its_fonts(results):
     assert any(text.startswith(b"0") for text in texts)  # Type 42 has a zero byte before a digit
 
 
+@pytest.mark.long
 def test_reproduce_all():
     printed = cli("reproduce", "all", "-o", "paper").stdout
     assert printed.count(": ok:") == 9
@@ -235,6 +236,7 @@ def test_reproduce_all():
     compile_latex("".join(Path(f"paper/table{number}.tex").read_text() for number in (1, 2, 3)))
 
 
+@pytest.mark.long
 def test_table_2_holds_for_other_seeds():
     result = lyapctl.sweep(example("table2", **{"seed": 1, "sweep.repeats": 3}))
     assert result.statuses == {"converged": 30}

@@ -135,6 +135,7 @@ def everything_in(path):
 
 
 @pytest.mark.parametrize("kind", ["run", "sweep"])
+@pytest.mark.long
 def test_zeroing_any_stretch_is_named_or_harmless(kind):
     content, sound, named = (
         (DATA / f"format2_{kind}.h5").read_bytes(),

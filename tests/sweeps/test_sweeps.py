@@ -133,6 +133,7 @@ def test_a_sweep_reports_drift_when_it_matters():
     assert "worst drift" in cli("sweep", "c.yaml", "--set", "solver.tolerance=1e-3").stdout
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_sweep():
     def peak(repeats):
         tracemalloc.start()
@@ -173,6 +174,7 @@ def test_workers_do_not_change_the_numbers(uninterrupted, workers):
 
 
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.long
 def test_a_killed_sweep_resumes_to_the_same_numbers(uninterrupted, stop, code):
     with started() as process:
         process.send_signal(stop)
@@ -245,6 +247,7 @@ def cluster():
             process.wait()
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_numbers_even_if_a_worker_dies(uninterrupted, cluster):
     address, workers = cluster
     assert_same_data(lyapctl.sweep(LONG, "whole.h5", scheduler=address).output, uninterrupted)
