@@ -85,7 +85,9 @@ class Grape:
         # A line search can give up at a kink, or on stale curvature, well short of a maximum. So
         # restart from the best vector, for as long as that gains anything.
         gained = np.inf
-        while not self._converged and gained > max(rule.least_progress, CRAWLING) * self._gap(rule):
+        while not self._converged and gained > max(rule.least_progress, CRAWLING) * abs(
+            self._gap(rule)
+        ):
             merit_before = self._best.merit
             self._vector = self._best.vector
             for softness in _GRADUAL_STAGES if has_kinks else _EXACT_STAGE:
