@@ -76,7 +76,7 @@ def weyl_coordinates(matrix: Complexes) -> tuple[float, float, float]:
 
 
 def nearest_gate(kraus: Complexes) -> NearestGate:
-    """The named gate that local rotations bring a process nearest to, by the simplest that serve."""
+    """The named gate that local rotations bring a process nearest to, by the simplest kind."""
     unitary = nearest_unitary(kraus[0])
     # By the kind of correction, from the simplest, and then in the order of the names. A count of
     # rotations would not serve: the full correction is not unique, so rounding decides its count.
