@@ -106,7 +106,9 @@ def first_runs(folder: Path) -> None:
         "Compiling",
     )
     for name in ("bell", "mems", "transmons", *LABORATORY):
-        run = "-m", "lyapctl", "run", f"configs/{name}.yaml", "-o", folder / f"{name}.h5"
+        run = ["-m", "lyapctl", "run", f"configs/{name}.yaml", "-o", folder / f"{name}.h5"]
+        if name in LABORATORY:
+            run += ["--set", "refine.shape=steps"]
         cold, warm = (
             python(*run, cores=2, LYAPCTL_CACHE_DIR=str(folder / name))[1] for _ in range(2)
         )

@@ -16,7 +16,7 @@ from benchmarks.stalled_problems import Config, stalled_problem
 
 FIRST_SEED = 10_000  # the conditions in lyapctl/runs/remedies.py were chosen on seeds below it
 PROBLEMS = 1500  # about two minutes of one core
-QUICK_DESIGN = {"attempts": 2, "max_iterations": 100}
+QUICK_DESIGN = {"shape": "steps", "attempts": 2, "max_iterations": 100}
 
 
 def _refining(config: Config, **options: object) -> Config:

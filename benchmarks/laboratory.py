@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lyapctl
+from benchmarks.problems import LABORATORY
 from lyapctl.config.loader import settings_of
 from lyapctl.dynamics.watch import Watch
 from lyapctl.problems.limits import limits_of
@@ -21,19 +22,6 @@ from lyapctl.runs.replays import config_of
 
 CONFIGS = Path(__file__).parent.parent / "configs"
 SEEDS = range(10)
-LABORATORY = {
-    "ions": 0.99999,
-    "cavity": 1 - 1e-6,
-    "spin_chain": 1 - 1e-6,
-    "rydberg_pair": 1 - 1e-6,
-    "rydberg_ghz": 16 - 1e-5,
-    "twisting": 35.99999,
-    "waveguide": 0.90,
-    "cross_resonance": 0.995,
-    "two_cavities": 0.999,
-    "nmr": 0.9999,
-    "transmons_smooth": 0.9999,
-}
 GATES = {
     "silicon_cz": 1 - 1e-6,
     "rydberg_gate": 1 - 1e-6,

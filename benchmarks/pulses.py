@@ -106,7 +106,8 @@ def gradient(case: str, solver: str) -> dict[str, float]:
 def attempts(name: str, solver: str) -> dict[str, float]:
     import lyapctl
 
-    return {"seconds": fastest(lambda: lyapctl.run(CONFIGS / f"{name}.yaml"), 3)}
+    config = lyapctl.load_config(CONFIGS / f"{name}.yaml", {"refine.shape": "steps"})
+    return {"seconds": fastest(lambda: lyapctl.run(config), 3)}
 
 
 def fastest(work: Callable[[], Any], times: int) -> float:

@@ -55,8 +55,8 @@ def _chain(rng: Generator) -> Config:
 
 
 def _designed(config: Config, slots: int = 12, **options: Any) -> Config:
-    """Few slots, starts and iterations keep the trials quick."""
-    refine = {"attempts": 2, "max_iterations": 100} | options
+    """Free slots, with few of them and few starts and iterations, keep the trials quick."""
+    refine = {"shape": "steps", "attempts": 2, "max_iterations": 100} | options
     return {"max_amplitude": 4, "slot": config["horizon"] / slots, "refine": refine} | config
 
 
