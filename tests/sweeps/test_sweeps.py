@@ -134,7 +134,10 @@ def test_a_sweep_reports_drift_when_it_matters():
 
 
 @pytest.mark.long
-def test_memory_does_not_grow_with_the_sweep():
+def test_memory_does_not_grow_with_the_sweep(monkeypatch):
+    # Or the machine's load would size the batches, and with them the peak.
+    monkeypatch.setattr("lyapctl.sweeps.sweeping._BATCH_SECONDS", 1e9)
+
     def peak(repeats):
         tracemalloc.start()
         lyapctl.sweep(KET | {"horizon": 1e-3, "sweep": {"repeats": repeats}}, workers=1)
