@@ -11,7 +11,6 @@ import numpy as np
 
 from lyapctl.arrays import Complexes, Reals
 from lyapctl.physics.operators import Matrix
-from lyapctl.physics.parts import Part
 from lyapctl.physics.seeds import Purpose, complex_normal
 
 _ROUNDING = 3e-15  # about a dozen roundings of operators of norm 1; any more is a true coupling
@@ -64,20 +63,3 @@ def groups_of(sites: int, pairs: Sequence[tuple[int, int]]) -> list[set[int]]:
         joined = [group for group in groups if group.intersection(pair)]
         groups = [group for group in groups if group not in joined] + [set().union(*joined)]
     return sorted(groups, key=min)
-
-
-def strength_across(matrices: Complexes, dims: tuple[int, ...], cut: tuple[int, ...]) -> Reals:
-    """For each dense matrix, the root-mean-square eigenvalue of its terms across a cut.
-
-    Terms that act on one side alone are removed by subtracting each side's partial trace.
-    """
-    indices = Part.of(dims, cut).indices
-    inside, outside = indices.shape
-    # Axes: the matrix k, its row (a, j) and its column (b, l), with a and b inside the cut.
-    coupling = matrices[:, indices[:, :, None, None], indices]
-    on_outside = np.einsum("kajal->kjl", coupling)
-    coupling = coupling - np.einsum("ab,kjl->kajbl", np.eye(inside) / inside, on_outside)
-    on_inside = np.einsum("kajbj->kab", coupling)
-    coupling = coupling - np.einsum("jl,kab->kajbl", np.eye(outside) / outside, on_inside)
-    norms = np.linalg.norm(coupling.reshape(len(matrices), -1), axis=1)
-    return np.asarray(norms / np.sqrt(indices.size))
