@@ -12,12 +12,24 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.arrays import Complexes
-from lyapctl.compiled.algebra import Svd, clear, decompose, inner, norm_squared, scale
-from lyapctl.compiled.lanes import Real, conj, dot, kernel, sqrt, where
+from lyapctl.compiled.algebra import Svd, decompose, inner, norm_squared, scale
+from lyapctl.compiled.lanes import (
+    STRIP,
+    Real,
+    cartesian,
+    conj,
+    dot,
+    kernel,
+    load,
+    save,
+    sqrt,
+    where,
+)
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import NoData, Routine
 from lyapctl.compiled.signatures import Signature
 from lyapctl.dynamics.problem import Problem
+from lyapctl.dynamics.products import blocks_in
 
 _ROUNDING = 1e-15  # an eigenvalue of ρ below this is rounding error
 # No entry of a positive matrix passes its greatest diagonal one. One whose square is this many
@@ -44,14 +56,23 @@ def factoring(problem: Problem, layout: Layout, floor: float = 0.0) -> Routine:
     if not problem.noisy:
         return Routine(normalise, NoData(), signature)
     if problem.drive.edges is not None and not floor:
-        work = _Cholesky(layout.scratch(size, size), layout.scratch(size, dtype=float))
-        return Routine(factorise_positive, work, signature)
+        return Routine(factorise_positive, _Cholesky.of_size(layout, size), signature)
     return Routine(factorise, _Eigen(Svd.of_size(layout, size, size), floor), signature)
 
 
 class _Cholesky(NamedTuple):
-    lower: Buffer  # one member's factor
-    remainders: Buffer  # the diagonal of ρ, less that of the columns found so far
+    """Each vector is kept as planes, so that it is worked on a strip at a time."""
+
+    columns: Buffer  # of one member's factor
+    remainders: Buffer  # the diagonal of ρ, less that of the columns so far; −∞ where a row is done
+
+    @classmethod
+    def of_size(cls, layout: Layout, size: int) -> "_Cholesky":
+        length = STRIP * blocks_in(size)
+        return cls(
+            columns=layout.scratch(size, 2, length, dtype=float),
+            remainders=layout.scratch(2, length, dtype=float),
+        )
 
 
 class _Eigen(NamedTuple):
@@ -92,41 +113,58 @@ def factorise(data: _Eigen, rho: Buffer, factor: Buffer) -> Real:
 def factorise_positive(data: _Cholesky, rho: Buffer, factor: Buffer) -> float:
     """Cholesky's method, with the greatest remainder as each pivot. It stops at the rank."""
     size = len(rho)
-    remainders = data.remainders
+    remainders = data.remainders[0]
     trace = 0.0
     for first in range(0, rho.shape[1], size):
-        clear(data.lower.flat)
         for i in range(size):
             remainders[i] = rho[i, first + i].real
             trace += remainders[i]
-        for column in range(size):
-            pivot = 0
-            for i in range(size):
-                if remainders[i] > remainders[pivot]:
-                    pivot = i
+        rank = 0
+        while rank < size:
+            pivot = _place_of_greatest(remainders, size)
             if remainders[pivot] <= _ROUNDING:
                 break
-            _add_column(data, rho[pivot], first, pivot, column)
+            column = data.columns[rank]
+            for i in range(size):
+                column[0, i] = rho[pivot, first + i].real
+                column[1, i] = -rho[pivot, first + i].imag
+            _finish_column(data, rank, pivot)
+            rank += 1
         for i in range(size):
-            for column in range(size):
-                factor[i, first + column] = data.lower[i, column]
+            for k in range(rank):
+                factor[i, first + k] = cartesian(data.columns[k, 0, i], data.columns[k, 1, i])
+            for k in range(rank, size):
+                factor[i, first + k] = 0j
     scale(factor.flat, 1.0 / sqrt(norm_squared(factor.flat)), factor.flat)
     return trace
 
 
 @kernel
-def _add_column(data: _Cholesky, pivot_row: Buffer, first: int, pivot: int, column: int) -> None:
-    lower = data.lower
-    remainders = data.remainders
-    greatest = remainders[pivot]
-    lower[pivot, column] = sqrt(greatest)
-    remainders[pivot] = -math.inf  # its row is done
-    for i in range(len(lower)):
-        if remainders[i] > -math.inf:
-            entry = conj(pivot_row[first + i])
-            for k in range(column):
-                entry -= lower[i, k] * conj(lower[pivot, k])
-            if dot(entry, entry) > _MOST_OVER_PIVOT * greatest * greatest:
-                entry = 0j
-            lower[i, column] = entry * (1.0 / lower[pivot, column].real)
-            remainders[i] -= dot(lower[i, column], lower[i, column])
+def _place_of_greatest(values: Buffer, size: int) -> int:
+    place = 0
+    greatest = values[0]
+    for i in range(size):
+        if values[i] > greatest:
+            place = i
+            greatest = values[i]
+    return place
+
+
+@kernel
+def _finish_column(data: _Cholesky, number: int, pivot: int) -> None:
+    """Turn the pivot's column of ρ into the factor's: take the earlier columns off, and scale."""
+    column = data.columns[number]
+    greatest = data.remainders[0, pivot]
+    root = sqrt(greatest)
+    data.remainders[0, pivot] = -math.inf
+    for row in range(0, column.shape[1], STRIP):
+        entries = load(column, row)
+        for k in range(number):
+            earlier = data.columns[k]
+            entries -= load(earlier, row) * cartesian(earlier[0, pivot], -earlier[1, pivot])
+        remainders = load(data.remainders, row).real
+        is_sound = dot(entries, entries) <= _MOST_OVER_PIVOT * greatest * greatest
+        entries = where(is_sound & (remainders > -math.inf), entries * (1.0 / root), 0j)
+        save(column, row, entries)
+        save(data.remainders, row, remainders - dot(entries, entries))
+    column[0, pivot] = root

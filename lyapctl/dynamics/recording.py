@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from lyapctl.compiled.algebra import copy
 from lyapctl.compiled.lanes import Mask, Real, kernel
 from lyapctl.compiled.memory import Buffer
 from lyapctl.compiled.queue import Occupancy, store
@@ -20,7 +19,7 @@ class Samples(NamedTuple):
     factors: Buffer
     controls: Buffer
     readings: Buffer
-    last_steered: Buffer  # the factor in the rotating frame, at the latest sample only
+    last_steered: Buffer  # the factor in the rotating frame, at the last sample only
 
 
 class Recording(NamedTuple):
@@ -48,8 +47,6 @@ def record(
     if data.rotating:
         set_time(data.frame, time)
         rotate(data.frame, given, other, not data.in_laboratory)
-    else:
-        copy(given.flat, other.flat)
     entanglement, _, _ = data.measure(data.lab, data.gradient, False)
     data.readings[ENTANGLEMENT] = entanglement
     objective = entanglement
@@ -60,4 +57,6 @@ def record(
     store(data.occupancy, due, data.lab.flat, sample, data.samples.factors)
     store(data.occupancy, due, fields, sample, data.samples.controls)
     store(data.occupancy, due, data.readings, sample, data.samples.readings)
-    store(data.occupancy, due, data.steered.flat, 0.0, data.samples.last_steered)
+    is_last = due & (sample == float(data.samples.factors.shape[1] - 1))
+    steered = data.steered if data.rotating else data.lab
+    store(data.occupancy, is_last, steered.flat, 0.0, data.samples.last_steered)

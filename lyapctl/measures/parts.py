@@ -72,6 +72,7 @@ class PartialMeasure(Measure):
             places=layout.shared(self.places.ravel()),
             state=layout.scratch(*shape),
             gradient=layout.scratch(*shape),
+            wants_gradient=smoothing.wants_gradient,
         )
         return self._compiled(read_block, data, layout)
 
@@ -85,6 +86,7 @@ class _Block(NamedTuple):
     places: Buffer
     state: Buffer
     gradient: Buffer
+    wants_gradient: bool
 
 
 @kernel
@@ -98,15 +100,15 @@ def read_block(block: _Block, state: Buffer, gradient: Buffer, warm: bool) -> Re
     scale(kept, 1.0 / norm, kept)
     kept[0] += where(empty, 1.0, 0.0)  # any state will do: it has no weight
     value, smooth, slope = block.measure(block.state, block.gradient, warm)
-
-    # The gradient's part along the state itself comes from the weight p alone, not from E.
-    # A value continued below zero is not weighted, or leaking would raise it.
-    radial = 2.0 * maximum(smooth, 0.0) / slope
-    radial -= inner(kept, block.gradient.flat).real
-    clear(gradient.flat)
-    for i in range(len(kept)):
-        along = block.gradient.flat[i] + radial * kept[i]
-        gradient.flat[block.places[i]] = sqrt(population) * along
+    if block.wants_gradient:
+        # The gradient's part along the state itself comes from the weight p alone, not from E.
+        # A value continued below zero is not weighted, or leaking would raise it.
+        radial = 2.0 * maximum(smooth, 0.0) / slope
+        radial -= inner(kept, block.gradient.flat).real
+        clear(gradient.flat)
+        for i in range(len(kept)):
+            along = block.gradient.flat[i] + radial * kept[i]
+            gradient.flat[block.places[i]] = sqrt(population) * along
     weight = where(smooth > 0.0, population, 1.0)
     slope *= where(smooth > 0.0, 1.0, 1.0 / (norm * norm))
     return population * value, weight * smooth, slope

@@ -4,7 +4,7 @@ C = max(0, σ₁ − σ₂ − σ₃ − σ₄), where σ are the singular value
 through the eigenvalues of ρρ̃, loses half the digits on nearly pure states.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from lyapctl.compiled.lanes import Real, any_lane, conj, kernel, maximum, sqrt, 
 from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import Routine
 from lyapctl.measures.base import TINY, Measure, Reading, Smoothing
+from lyapctl.measures.lq import SquareFactorMeasure
 from lyapctl.measures.profiles import Profile, ProfileTapes, read_profile
 from lyapctl.physics.tilde import best_concurrence
 
@@ -34,10 +35,14 @@ class Concurrence(Measure):
         return best_concurrence(spectra)
 
     def routine(self, layout: Layout, smoothing: Smoothing) -> Routine:
+        if self.space.columns > 4 and not smoothing.wants_gradient:  # its other σ are zero
+            square = Concurrence(replace(self.space, columns=4))
+            return SquareFactorMeasure(self.space, square).routine(layout, smoothing)
         floor = SOFT_FLOOR * smoothing.softness
         softness = np.maximum(floor**2 - smoothing.least_eigenvalue**2, _LEAST_SOFTNESS)
         columns = self.space.columns
-        data = _Wootters(Svd.of_size(layout, columns, columns), layout.per_point(softness))
+        svd = Svd.of_size(layout, columns, columns)
+        data = _Wootters(svd, layout.per_point(softness), smoothing.wants_gradient)
         return self._compiled(read_concurrence, data, layout)
 
 
@@ -63,6 +68,7 @@ class OfConcurrence(Measure):
 class _Wootters(NamedTuple):
     svd: Svd
     softness: Buffer  # ε²
+    wants_gradient: bool
 
 
 @kernel
@@ -98,9 +104,16 @@ def read_concurrence(data: _Wootters, state: Buffer, gradient: Buffer, warm: boo
         exact += sign * sqrt(svd.squares[i])
         smooth += sign * softened
         svd.weights[i] = 0.5 * sign / softened
+    if data.wants_gradient:
+        _fill_gradient(svd, state, gradient)
+    return maximum(0.0, exact), smooth, 2.0
 
-    # `tau` becomes the gradient in τ = Wᵀ(Y⊗Y)W, and the chain rule carries that back to W.
+
+@kernel
+def _fill_gradient(svd: Svd, state: Buffer, gradient: Buffer) -> None:
+    """`tau` becomes the gradient in τ = Wᵀ(Y⊗Y)W, and the chain rule carries that back to W."""
     recombine(svd)
+    tau = svd.matrix
     for row in range(4):
         flip = 1.0 if row == 1 or row == 2 else -1.0  # Y⊗Y has these on its antidiagonal
         for j in range(len(tau)):
@@ -108,7 +121,6 @@ def read_concurrence(data: _Wootters, state: Buffer, gradient: Buffer, warm: boo
             for i in range(len(tau)):
                 total += conj(state[3 - row, i]) * (tau[i, j] + tau[j, i])
             gradient[row, j] = flip * total
-    return maximum(0.0, exact), smooth, 2.0
 
 
 class _Mapped(NamedTuple):
