@@ -1,5 +1,6 @@
 """Computes one run, and gathers what its file will hold."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from lyapctl.config.loader import Config, settings_of
 from lyapctl.config.model import Settings
-from lyapctl.cores import available_cores
+from lyapctl.cores import available_cores, one_blas_thread
 from lyapctl.design.refinement import Attempt
 from lyapctl.design.waveform import Design
 from lyapctl.dynamics.problem import Feedback
@@ -30,6 +31,13 @@ from lyapctl.storage.runs import StoredRun, hamiltonian_datasets, modulation_dat
 
 
 def compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
+    # A mixed state's samples are many small products. On a busy machine BLAS's threads would wait
+    # for each other at every one, and take twenty times as long.
+    with one_blas_thread() if experiment.space.mixed else nullcontext():
+        return _compute(config, experiment, watch)
+
+
+def _compute(config: Config, experiment: Experiment, watch: Watch) -> StoredRun:
     seeds = np.array([folded(settings_of(config).seed)])
     outcome = execute([experiment], [seeds], watch, available_cores())
     problem = outcome.problem
