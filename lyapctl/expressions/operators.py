@@ -12,6 +12,7 @@ import numpy as np
 
 from lyapctl import caps
 from lyapctl.errors import InputError, quoted, suggestion
+from lyapctl.expressions.diagonals import real_diagonal
 from lyapctl.expressions.expansion import tree_of
 from lyapctl.expressions.names import Wanted, remarks_on_names
 from lyapctl.expressions.nodes import (
@@ -32,6 +33,7 @@ from lyapctl.physics.operators import Matrix, adjoint
 
 _AS_IDENTITY = "I was read as the identity; the imaginary unit is 1j."
 _ROUNDING = 1e-12  # relative to the terms that were added up
+_TERM_BY_TERM_UP_TO = 2**14  # states; beyond, a matrix for each term of a long sum takes seconds
 
 
 Value = TypeVar("Value")
@@ -134,10 +136,7 @@ def _uses_of_i(node: Node, in_coefficient: bool) -> Iterator[_UseOfI]:
 
 
 def added_up(algebra: "OperatorAlgebra", tree: Node, hermitian: bool) -> Evaluated:
-    total = 0 * operators.identity(algebra.size)
-    for _, term in algebra.terms(tree):
-        total = total + term
-        algebra.check_entries(total.size, tree)
+    total = _total(algebra, tree)
     remarks = remarks_on_hc(algebra, tree)
     if not hermitian or operators.is_hermitian(total):
         return Evaluated(total, remarks)
@@ -161,6 +160,35 @@ def added_up(algebra: "OperatorAlgebra", tree: Node, hermitian: bool) -> Evaluat
             "Make its coefficient real, or add its conjugate with + h.c.",
         )
     return Evaluated((total + adjoint(total)) / 2, remarks)
+
+
+def _total(algebra: "OperatorAlgebra", tree: Node) -> Matrix:
+    if algebra.size > _TERM_BY_TERM_UP_TO:
+        diagonal = real_diagonal(tree, algebra)
+        if diagonal is not None:
+            states = np.flatnonzero(diagonal)
+            values = diagonal[states].astype(complex)
+            return operators.from_entries(algebra.size, states, states, values)
+        tree = _in_halves(tree)
+    total = 0 * operators.identity(algebra.size)
+    for _, term in algebra.terms(tree):
+        total = total + term
+        algebra.check_entries(total.size, tree)
+    return total
+
+
+def _in_halves(node: Node) -> Node:
+    """The same, with each long sum added by halves. Its entries are then copied far less often."""
+    if node.numeric:
+        return node
+    parts = node.parts
+    if node.kind != "sum" or len(parts) <= 2 or any(part.kind == "hc" for part in parts):
+        return node._replace(parts=tuple(map(_in_halves, parts)))
+    halves = [
+        node._replace(parts=parts[half], symbols=node.symbols[half])
+        for half in (slice(len(parts) // 2), slice(len(parts) // 2, None))
+    ]
+    return node._replace(parts=tuple(map(_in_halves, halves)), symbols=("+", "+"))
 
 
 def _subtracts_hc(node: Node) -> bool:
@@ -348,6 +376,10 @@ class OperatorAlgebra(Register):
             left = left * operators.identity(right.shape[0])
         if symbol in ("+", "-") and is_number(right) and not is_number(left):
             right = right * operators.identity(left.shape[0])
+        if symbol in ("+", "-") and not is_number(left):
+            total = super().combine(symbol, left, right, node)
+            self.check_entries(total.size, node)
+            return total
         if symbol in ("+", "-", "/", "**") or is_number(left) or is_number(right):
             return super().combine(symbol, left, right, node)
         if left.shape != right.shape:

@@ -6,7 +6,9 @@ import qutip
 
 import lyapctl
 from lyapctl.config.loader import remarks_on, settings_of
-from lyapctl.expressions.operators import operator
+from lyapctl.expressions.diagonals import real_diagonal
+from lyapctl.expressions.expansion import tree_of
+from lyapctl.expressions.operators import OperatorAlgebra, operator
 from lyapctl.problems.build import build
 from lyapctl.problems.resolutions import ConfigModels
 
@@ -109,3 +111,41 @@ def test_a_spin_is_no_ladder():
 def test_refusals(changes, message):
     with pytest.raises(lyapctl.InputError, match=message):
         experiment(**changes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sum(J/(m - k)^6*n(k)*n(m) for k=0..3 for m=k+1..4)",
+        "-(Z0 + 2*Z1)^2/3 + Jz2*n2*(n2 - 1) - 4",
+        "Z0 Z1 - I",
+        "n2^0 + n3",
+    ],
+)
+def test_a_polynomial_in_diagonal_operators_is_the_diagonal_of_its_matrix(text):
+    dims = (2, 2, 4, 3, 2)
+    parameters = {"J": 1.7}
+    found = real_diagonal(tree_of(text, parameters), OperatorAlgebra(parameters, dims, 1.0))
+    matrix = operator(text, dims, parameters, hermitian=True).matrix
+    np.testing.assert_allclose(np.diag(found), matrix.toarray(), atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "text", ["n0 + X1", "Z2", "n7", "1j*n0", "1/n0", "n0^0.5", "cos(n0)", "n0 + h.c.", "n0/0", "3"]
+)
+def test_anything_else_is_left_to_the_matrices(text):
+    assert real_diagonal(tree_of(text, {}), OperatorAlgebra({}, (2, 2, 3), 1.0)) is None
+
+
+def test_a_long_sum_on_a_large_register_is_the_sum_of_its_terms():
+    dims = (2,) * 15
+    text = "-X0 + 2*(Y1 - Z2*X3 - 3 + X4) - X14 + 1 - 2 + (a5 + 2*a6 - a7 + h.c.)"
+    ket = np.random.default_rng(0).normal(size=2**15)
+
+    def on(site, local, vector=ket):
+        return np.moveaxis(np.tensordot(local, vector.reshape(dims), (1, site)), 0, site).ravel()
+
+    X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+    expected = -on(0, X) + 2 * (on(1, Y) - on(2, Z, on(3, X)) - 3 * ket + on(4, X)) - on(14, X)
+    expected += on(5, X) + 2 * on(6, X) - on(7, X) - ket
+    np.testing.assert_allclose(operator(text, dims, {}, True).matrix @ ket, expected, atol=1e-13)
