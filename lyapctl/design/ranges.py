@@ -15,12 +15,13 @@ On the next axis of an array over the operators, 0 is the drift.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lyapctl.arrays import Reals
+from lyapctl.caching import operator_cache
 from lyapctl.dynamics.magnus import values_of
 from lyapctl.dynamics.problem import Playback, Problem
 from lyapctl.dynamics.tones import field_radians
@@ -87,7 +88,7 @@ class Ranges:
         return [Playback(edges, clipped(np.tile(end, (len(edges) - 1, 1)))) for end in ends]
 
 
-@lru_cache(maxsize=4)  # every start of a search asks for the same ranges
+@operator_cache(maxsize=4)  # every start of a search asks for the same ranges
 def ranges_of(problem: Problem, duration: float) -> Ranges:
     """Return ranges that lie within the limits, and go no further than is useful."""
     useful = useful_fields(problem, duration)

@@ -14,11 +14,11 @@ A problem is a batch of one, so its arrays are read at [0].
 
 import math
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from lyapctl.arrays import Reals
+from lyapctl.caching import operator_cache
 from lyapctl.design.ranges import ranges_of
 from lyapctl.dynamics.adjoint import PulseScore, PulseScorer
 from lyapctl.dynamics.magnus import ORDER, Substeps, divided
@@ -133,7 +133,7 @@ def search_tolerance(problem: Problem) -> float:
     return min(max(error, float(problem.solver.tolerance[0])), _LOOSEST_ERROR)
 
 
-@lru_cache(maxsize=4)  # every start of a search asks for the same number
+@operator_cache(maxsize=4)  # every start of a search asks for the same number
 def _substeps_to_search(problem: Problem, duration: float) -> float:
     """Return enough substeps for the strongest pulses, found by playing them.
 

@@ -12,12 +12,12 @@ fourth order at the edges of substeps only. Coefficients that do not depend on t
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from lyapctl.arrays import Integers, Reals
+from lyapctl.caching import operator_cache
 from lyapctl.dynamics.modulation import Coefficients
 from lyapctl.dynamics.problem import Limits, Playback, Problem, System
 from lyapctl.errors import InputError
@@ -115,7 +115,9 @@ def _coefficients(system: System, fields: Reals, times: Reals) -> Coefficients:
     return found
 
 
-@lru_cache(maxsize=8)  # the propagator remembers its work on a system by that system's identity
+@operator_cache(
+    maxsize=8
+)  # the propagator remembers its work on a system by that system's identity
 def _linear_systems(systems: tuple[System, ...]) -> tuple[System, ...]:
     """Members differ in their coefficients, so each has controls that are zero for the others."""
     ends = np.cumsum([0, *(len(system.operators) - 1 for system in systems)])

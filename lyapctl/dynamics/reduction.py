@@ -5,13 +5,13 @@ The measure still reads the whole state. An ensemble's members share one subspac
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from lyapctl import caps
 from lyapctl.arrays import Complexes, Integers
+from lyapctl.caching import operator_cache
 from lyapctl.dynamics.problem import Problem, System
 from lyapctl.dynamics.solution import Solution
 from lyapctl.measures.base import Space
@@ -58,6 +58,11 @@ def subspace_of(problem: Problem) -> Subspace | None:
     return found.subspace if found else None
 
 
+def has_subspace(system: System, start: Complexes) -> bool:
+    """Whether held fields would be propagated in one, from this (d, r) factor."""
+    return _found((system,), start.tobytes()) is not None
+
+
 def reduction_of(problem: Problem) -> Reduction | None:
     """Of a one-point problem that is not modulated. None if it would not pay."""
     found = _found_for(problem)
@@ -93,7 +98,7 @@ def _found_for(problem: Problem) -> _Found | None:
     return _found(problem.systems, problem.initial[0].tobytes())
 
 
-@lru_cache(maxsize=4)  # a search plays many pulses from one start
+@operator_cache(maxsize=4)  # a search plays many pulses from one start
 def _found(systems: tuple[System, ...], start_bytes: bytes) -> _Found | None:
     dimension = systems[0].hamiltonians.size
     start = np.frombuffer(start_bytes, complex).reshape(dimension, -1)

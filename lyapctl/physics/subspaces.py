@@ -26,6 +26,7 @@ from lyapctl.physics.seeds import Purpose, uniform
 # Of an operator's norm: about a hundred roundings. Couplings that go as the sixth power of computed
 # distances differ by a fifth of that.
 _ROUNDING = 2e-14
+_ENTRIES_AT_ONCE = 2**12
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,13 +154,15 @@ def _operators(stack: OperatorStack) -> Iterator[_Operator]:
 
 
 def _reached(operators: list[_Operator], occupied: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    moving = [each for each in operators if (each.rows != each.columns).any()]
     reached = occupied.copy()
     before = 0
     while before < reached.sum() < len(reached):
         before = reached.sum()
-        for operator in moving:
-            reached[operator.rows[reached[operator.columns]]] = True
+        for operator in operators:
+            # In parts, each of which builds on the last. One pass then goes many steps.
+            for first in range(0, len(operator.rows), _ENTRIES_AT_ONCE):
+                part = slice(first, first + _ENTRIES_AT_ONCE)
+                reached[operator.rows[part][reached[operator.columns[part]]]] = True
     return reached
 
 

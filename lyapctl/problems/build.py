@@ -26,6 +26,7 @@ def build(settings: Settings) -> Experiment:
     dims = site_dimensions(settings)
     check_fields_are_held(settings, dims)
     model = model_of(settings, dims, notes)
+    check_subspace(settings, model)
     _check_truncated(settings, dims)
     limits = limits_of(settings)
     notes += _unlimited(settings, limits)
@@ -68,7 +69,6 @@ def build(settings: Settings) -> Experiment:
         notes=tuple(notes),
     )
     _check_frame(experiment)
-    check_subspace(experiment)
     return experiment
 
 

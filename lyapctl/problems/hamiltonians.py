@@ -6,12 +6,13 @@ out to be the fields themselves, the system has a plain drift and controls, howe
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from lyapctl import caps
 from lyapctl.arrays import Reals
+from lyapctl.caching import forget_operators, operator_cache
 from lyapctl.config.hamiltonians import TOTAL_KEY, Operators
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import Used, used
@@ -92,8 +93,9 @@ def _domain(settings: Settings) -> Domain:
     return Domain(tuple(lower), tuple(upper), limits.discs, tuple(limits.radii[0]), duration)
 
 
-@lru_cache(maxsize=8)
+@operator_cache(maxsize=8)
 def _constant(keyed: Operators, dims: Dims, names: Used) -> Hamiltonian:
+    _make_room(dims)
     matrices = []
     notes = []
     entries = 0
@@ -104,13 +106,15 @@ def _constant(keyed: Operators, dims: Dims, names: Used) -> Hamiltonian:
             notes += [f"{dotted(key)}: {remark}" for remark in remarks]
             entries += matrix.size
             _check_entries(entries, dims)
+    _make_room(dims)  # the stack will be the only copy
     return Hamiltonian(OperatorStack.of(matrices), tuple(dict.fromkeys(notes)))
 
 
-@lru_cache(maxsize=8)
+@operator_cache(maxsize=8)
 def _varying(
     keyed: Operators, dims: Dims, names: Used, fields: tuple[str, ...], domain: Domain
 ) -> Hamiltonian:
+    _make_room(dims)
     tape = Tape(fields)
     samples = domain.samples()
     zero = 0 * operators.identity(math.prod(dims))
@@ -165,6 +169,11 @@ def _modulated(terms: dict[int, Matrix], tape: Tape, samples: Samples) -> Hamilt
     controls = map(combined, typical_slopes(coefficients, samples).T)
     stand_ins = OperatorStack.of([constant + combined(at_rest), *controls])
     return Hamiltonian(stand_ins, (), modulation, is_finite_at_rest=is_finite)
+
+
+def _make_room(dims: Dims) -> None:
+    if math.prod(dims) > caps.PROPAGATED_DIMENSION:
+        forget_operators()
 
 
 def _check_fields_used(total: str, names: Used, fields: tuple[str, ...]) -> None:

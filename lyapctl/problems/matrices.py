@@ -1,9 +1,8 @@
 """A constant operator of a config as a matrix, whether it is an expression or numbers."""
 
-from functools import lru_cache
-
 import numpy as np
 
+from lyapctl.caching import operator_cache
 from lyapctl.config.matrices import GivenMatrix
 from lyapctl.config.parameters import Used
 from lyapctl.errors import InputError
@@ -19,7 +18,7 @@ _ROUNDING = 1e-13  # too little to mention
 _SINGLE_PRECISION = 2e-6  # what a few products in float32 leave; more is a mistake
 
 
-@lru_cache(maxsize=64)
+@operator_cache(maxsize=64)
 def constant_operator(
     given: str | GivenMatrix, dims: Dims, parameters: Used, hermitian: bool
 ) -> Evaluated:

@@ -2,11 +2,15 @@
 
 import math
 
+import numpy as np
+
 from lyapctl import caps
 from lyapctl.config.model import Settings
+from lyapctl.dynamics.reduction import has_subspace
 from lyapctl.errors import InputError
 from lyapctl.measures.base import Space
-from lyapctl.problems.experiment import Experiment
+from lyapctl.physics.seeds import folded
+from lyapctl.problems.models import Model, drawn
 from lyapctl.problems.sites import Dims
 
 # Up to these dimensions a run keeps the default samples, whatever they take.
@@ -39,15 +43,19 @@ def check_fields_are_held(settings: Settings, dims: Dims) -> None:
         )
 
 
-def check_subspace(experiment: Experiment) -> None:
-    size = experiment.space.dimension
-    if size > caps.PROPAGATED_DIMENSION and experiment.subspace is None:
+def check_subspace(settings: Settings, model: Model) -> None:
+    """Only a ket can be large enough to need one."""
+    size = model.goal.measure.space.dimension
+    if size <= caps.PROPAGATED_DIMENSION:
+        return
+    (start,) = drawn(model.preparation, np.array([folded(settings.seed)]), columns=1)
+    if not has_subspace(model.system, start):
         raise InputError(
             f"gives {size:,} states, and the start explores more of them than the limit of "
             f"{caps.PROPAGATED_DIMENSION:,}. Any 16 qubits fit. More need a symmetry or a "
             "conserved number that the start and every operator share exactly, as on a ring under "
             "one laser.",
-            _key_of_sites(experiment.settings),
+            _key_of_sites(settings),
         )
 
 

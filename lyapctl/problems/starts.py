@@ -9,6 +9,7 @@ import numpy as np
 
 from lyapctl import caps
 from lyapctl.arrays import Complexes
+from lyapctl.caching import operator_cache
 from lyapctl.config.initial import Coherent, Factor, GivenState, Spin, Thermal, as_expression
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import Used, used
@@ -61,7 +62,7 @@ def _written_ket(text: str, dims: Dims, parameters: Used) -> Preparation:
     return states.fixed_ket(_normalised(ket(text, dims, dict(parameters))))
 
 
-@lru_cache(maxsize=8)
+@operator_cache(maxsize=8)
 def _ground(hamiltonians: OperatorStack) -> Complexes:
     (lowest, following), state = operators.lowest_pair(hamiltonians.matrices()[0])
     if following - lowest <= _DEGENERATE * hamiltonians.norms[0, 0]:

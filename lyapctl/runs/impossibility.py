@@ -38,12 +38,12 @@ Terms as small as the rounding of their operator are taken to be absent.
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lyapctl.caching import operator_cache
 from lyapctl.dynamics.problem import Goal, Problem
 from lyapctl.measures.base import Cut, Measure
 from lyapctl.measures.entangling_power import EntanglingPower
@@ -206,7 +206,7 @@ def _joined_by_noise(problem: Problem) -> Pairs:
     return pairs
 
 
-@lru_cache(maxsize=4)
+@operator_cache(maxsize=4)
 def _joined(stack: OperatorStack, dims: tuple[int, ...]) -> Pairs:
     norms = stack.norms[0]
     acting = [each for each, norm in zip(stack.matrices(), norms, strict=True) if norm]
