@@ -8,6 +8,7 @@ import numpy as np
 
 from lyapctl.config.loader import Config, as_stored, settings_of
 from lyapctl.config.model import Settings
+from lyapctl.design.fresh_starts import relies_on_sweeps
 from lyapctl.design.refinement import Refinement
 from lyapctl.design.waveform import Shaping
 from lyapctl.dynamics.problem import Feedback
@@ -161,7 +162,7 @@ def _plan(experiment: Experiment) -> list[tuple[str, str]]:
     if isinstance(drive, Feedback):
         how = f"feedback at {'a chosen' if drive.tuned else 'the given'} gain"
     if refinement:
-        how = _search(refinement, how, experiment.settings.hamiltonians.control_names)
+        how = _search(experiment, refinement, how)
     lines = [("time", f"0 to {drive.horizon[0]:.6g}{slots}"), ("fields", how)]
     if experiment.subspace is not None:
         lines.append(("propagated in", subspace_in_words(experiment.subspace.size)))
@@ -190,19 +191,23 @@ def _form(shaping: Shaping, names: tuple[str, ...]) -> list[tuple[str, str]]:
     return lines
 
 
-def _search(refinement: Refinement, feedback: str, names: tuple[str, ...]) -> str:
+def _search(experiment: Experiment, refinement: Refinement, feedback: str) -> str:
     shaping = refinement.shaping
     if shaping.shape == "steps":
         attempts = f"up to {refinement.attempts} {plural('attempt', refinement.attempts)}"
         origin = feedback if refinement.start is None else "the given pulse"
         return f"{origin}, refined in {attempts}"
-    knots = _knots(shaping, names)
+    problem = ConfigModels.of(experiment).written(0)
+    assert problem is not None and problem.drive.edges is not None
+    fewest = "the fewest knots that converge"
+    if relies_on_sweeps(problem, problem.drive.edges):
+        fewest = "the first knots that converge, since the register is large"
+    knots = _knots(shaping, experiment.settings.hamiltonians.control_names, fewest)
     origin = "" if refinement.start is None else ", from the given pulse"
     return f"{shaping.shape}, with {knots}{origin}"
 
 
-def _knots(shaping: Shaping, names: tuple[str, ...]) -> str:
-    fewest = "the fewest knots that converge"
+def _knots(shaping: Shaping, names: tuple[str, ...], fewest: str) -> str:
     counts = zip(names, shaping.knots, strict=True)
     given = {name: f"{count} {plural('knot', count)}" for name, count in counts if count}
     if not given:

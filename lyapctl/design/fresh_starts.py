@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from lyapctl.arrays import Reals
-from lyapctl.design.guesses import Guesses
+from lyapctl.design.guesses import Guesses, can_sweep
 from lyapctl.design.refinement import Refinement
 from lyapctl.design.starts import FeedbackStarts, Start, StartMaker, ready_made
 from lyapctl.design.waveform import KnotCounts, Waveform
@@ -47,10 +47,7 @@ class FreshStarts:
         return int(np.clip(_WORK_PER_ROUND / work, _FEWEST_FRESH, _MOST_FRESH))
 
     def relies_on_sweeps(self, edges: Reals) -> bool:
-        """Whether the register is so large that only an adiabatic sweep is worth its cost."""
-        is_costly = _work_of_a_gradient(self._problem, edges) > _WORK_PER_ROUND
-        is_large = self._problem.system.hamiltonians.size > _LARGEST_FOR_FEEDBACK
-        return is_large and is_costly and self._guesses.can_sweep
+        return relies_on_sweeps(self._problem, edges)
 
     def for_quick_round(self, edges: Reals) -> list[StartMaker]:
         allowed = self._refinement.attempts
@@ -96,7 +93,7 @@ class FreshStarts:
     def _planned(self, gain_is_given: bool) -> list[StartMaker]:
         """Return a rising sweep, a falling one and the config's own feedback, where they suit."""
         sweeps: list[StartMaker] = []
-        if self._guesses.can_sweep:
+        if can_sweep(self._problem):
             sweeps = [partial(self._guesses.sweep, rising=rising) for rising in (True, False)]
         feedback = partial(self._feedback_start, 0)
         if gain_is_given:
@@ -108,6 +105,12 @@ class FreshStarts:
 
     def _feedback_start(self, number: int, waveform: Waveform) -> Start | None:
         return self._feedback.start(number, waveform.edges, self._watch)
+
+
+def relies_on_sweeps(problem: Problem, edges: Reals) -> bool:
+    """Whether the register is so large that only an adiabatic sweep is worth its cost."""
+    is_large = problem.system.hamiltonians.size > _LARGEST_FOR_FEEDBACK
+    return is_large and _work_of_a_gradient(problem, edges) > _WORK_PER_ROUND and can_sweep(problem)
 
 
 def _work_of_a_gradient(problem: Problem, edges: Reals) -> float:

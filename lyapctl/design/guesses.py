@@ -10,7 +10,6 @@ the entanglement of the final state is computed across its range, and it starts 
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,13 +63,6 @@ class Guesses:
             commands = self._with_frequencies_scanned(waveform, ranges, commands, scan_draws, place)
         return self._start(waveform, commands)
 
-    @property
-    def can_sweep(self) -> bool:
-        """Whether there is both a detuning to sweep and another field to drive with."""
-        if self.problem.depends_on_time:  # a diagonal term may then be a drive, or its frequency
-            return False
-        return bool(self._is_detuning.any() and not self._is_detuning.all())
-
     def sweep(self, waveform: Waveform, rising: bool) -> Start:
         """Return a start whose detunings cross their range, while the others rise and fall."""
         least, greatest = self._range(waveform, _SWEEP_STRENGTH)
@@ -79,7 +71,7 @@ class Guesses:
         ramps = least + (greatest - least) * (progress if rising else 1 - progress)
         peak = np.where(greatest >= -least, greatest, least)
         bumps = peak * np.sin(np.pi * progress)
-        return self._start(waveform, np.where(self._is_detuning, ramps, bumps))
+        return self._start(waveform, np.where(_is_detuning(self.problem), ramps, bumps))
 
     def _start(self, waveform: Waveform, commands: Reals) -> Start:
         """Return these values on the slots as a start, clipped to the limits."""
@@ -116,12 +108,20 @@ class Guesses:
             commands[:, field] = scan[_near_a_peak(np.array(values), least_height, choice)]
         return commands
 
-    @cached_property
-    def _is_detuning(self) -> NDArray[np.bool_]:
-        """For each control, whether it is diagonal."""
-        stack = self.problem.system.hamiltonians
-        off_diagonal = np.bincount(stack.owners, stack.rows != stack.columns, len(stack))
-        return np.asarray(off_diagonal[1:] == 0)
+
+def can_sweep(problem: Problem) -> bool:
+    """Whether there is both a detuning to sweep and another field to drive with."""
+    if problem.depends_on_time:  # a diagonal term may then be a drive, or its frequency
+        return False
+    is_detuning = _is_detuning(problem)
+    return bool(is_detuning.any() and not is_detuning.all())
+
+
+def _is_detuning(problem: Problem) -> NDArray[np.bool_]:
+    """For each control, whether it is diagonal."""
+    stack = problem.system.hamiltonians
+    controls = map(slice, stack.starts[1:-1], stack.starts[2:])
+    return np.array([np.array_equal(stack.rows[own], stack.columns[own]) for own in controls])
 
 
 def _scan(ranges: Ranges, field: int, offset: float) -> Reals:

@@ -170,3 +170,12 @@ def test_sixteen_atoms_agree_with_a_plain_sparse_replay():
         ket = expm_multiply(-0.02j * (diagonal + rabi * flips), ket)
     assert result.figures["subspace_dimension"] == 2250
     np.testing.assert_allclose(result.state[-1], ket, rtol=0, atol=1e-10)
+
+
+def test_validate_promises_the_fewest_knots_only_for_a_small_register():
+    def plan(sites):
+        config = register(sites, RING, horizon=20, slot=0.02, max_amplitude=4, refine=True)
+        return validate(load_config(config))[0]
+
+    assert "the fewest knots" in plan(6)
+    assert "the first knots that converge" in plan(12)
