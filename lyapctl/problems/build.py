@@ -58,14 +58,18 @@ def build(settings: Settings) -> Experiment:
     )
     no_states = np.zeros((0, measure.space.dimension, measure.space.columns), complex)
     template = Problem(model.system, limits, model.goal, drive, solver, no_states)
+    refinement = refinement_of(settings, options, template, start, notes) if options else None
     axes = settings.ensemble
+    ensemble = ensemble_of(settings, axes, dims, axes.first_points) if axes else None
+    if ensemble:
+        notes += ensemble.notes_beyond(notes)
     experiment = Experiment(
         settings=settings,
         template=template,
         preparation=model.preparation,
         scales=scales,
-        refinement=refinement_of(settings, options, template, start, notes) if options else None,
-        ensemble=ensemble_of(settings, axes, dims, axes.first_points) if axes else None,
+        refinement=refinement,
+        ensemble=ensemble,
         notes=tuple(notes),
     )
     _check_frame(experiment)

@@ -31,6 +31,7 @@ class Member(NamedTuple):
     weight: float
     system: System
     preparation: Preparation
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,14 @@ class Ensemble:
         ]
         systems = tuple(member.system for member in self.members)
         return replace(nominal, goal=self.goal, members=systems, initial=np.concatenate(factors, 2))
+
+    def notes_beyond(self, known: list[str]) -> list[str]:
+        """The further notes of one member: the last that has any, as the others' are much alike."""
+        for member in reversed(self.members):
+            further = [note for note in member.notes if note not in known]
+            if further:
+                return [f"For the member with {member.label}: {note}" for note in further]
+        return []
 
 
 class Model(NamedTuple):
@@ -77,14 +86,15 @@ def ensemble_of(settings: Settings, axes: EnsembleAxes, dims: Dims, points: int)
     for values, weight in chosen:
         label = _label(values, axes, len(members))
         own = axes.settings_at(values)
+        notes: list[str] = []
         try:
             alike = own.hamiltonians.control_names == settings.hamiltonians.control_names
             if site_dimensions(own) != site_dimensions(settings) or not alike:
                 raise InputError("its sites or its controls are not those of the others.")
-            system, preparation = _system_and_start(own, dims, reference, [])
+            system, preparation = _system_and_start(own, dims, reference, notes)
         except InputError as error:
             raise InputError(f"has a bad member, {label}: {error}", ("ensemble",)) from None
-        members.append(Member(label, weight / total_weight, system, preparation))
+        members.append(Member(label, weight / total_weight, system, preparation, tuple(notes)))
         columns = max(columns, _space(own, dims, reference, preparation).columns)
     space = Space(dims, mixed=True, columns=max(2, columns * len(members)), reference=reference)
     for member in members:

@@ -28,10 +28,19 @@ def export_pulse(
             f"{path}: a pulse file must end in .csv or .npz, and a device's program in .json."
         )
     run = whole_run(result, "export")
-    if is_program(path):
-        if slot is not None:
-            raise InputError("--slot has no meaning for a program, which keeps its device's clock.")
-        return export_program(run, path, progress)
+    if not is_program(path):
+        replayed = _export_fields(run, path, slot, progress)
+    elif slot is None:
+        replayed = export_program(run, path, progress)
+    else:
+        raise InputError("--slot has no meaning for a program, which keeps its device's clock.")
+    if run.status == "model_only":  # which a replay on the same model cannot tell
+        note = f"The run itself is model_only. {run.reason}"
+        replayed = replace(replayed, notes=(*replayed.notes, note))
+    return replayed
+
+
+def _export_fields(run: StoredRun, path: Path, slot: str | None, progress: Progress) -> StoredRun:
     slot_length = None if slot is None else _slot_length(run, slot)
     pulse = stored_pulse(run, slot_length)
     config = playing(run, pulse)

@@ -1,5 +1,6 @@
 """Pulses that exploit their model: found, mended or told of."""
 
+import json
 import re
 
 import numpy as np
@@ -81,6 +82,8 @@ def test_a_pulse_that_exploits_the_cut_off_is_model_only_and_stress_agrees():
     assert result.figures["finer_entanglement"] == pytest.approx(min(expected.values()), abs=1e-9)
     cases = dict(stress(result, 0.01).cases)
     assert {change: cases[change] for change in expected} == pytest.approx(expected, abs=1e-9)
+    exported = json.loads(cli("export", "r.h5", "-o", "p.csv", "--json").stdout)
+    assert f"The run itself is model_only. {result.reason}" in exported["notes"]
 
 
 def test_a_self_tuned_design_mends_that_unless_the_levels_are_all_there_are():

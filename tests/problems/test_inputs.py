@@ -304,3 +304,17 @@ def test_qutip_dims_are_compared_as_numbers(dims):
         lyapctl.load_config(config, {"initial_state": qutip.basis([2, 2], [0, 1])})
     )
     assert abs(result.state[0, 1]) == pytest.approx(1)
+
+
+def test_a_member_whose_thermal_start_is_cut_short_is_named():
+    config = IDLE | {
+        "parameters": {"warmth": 0.001},
+        "dims": [2, 3],
+        "hamiltonians": {"controls": ["X0*(a1 + adag1)"]},
+        "measure": "negativity",
+        "initial_state": {"product": ["|0>", {"thermal": "warmth"}]},
+    }
+    assert not validate(lyapctl.load_config(config))[1]
+    config["ensemble"] = {"over": {"parameters.warmth": [0.001, 1, 2]}}
+    (note,) = validate(lyapctl.load_config(config))[1]
+    assert note.startswith("For the member with parameters.warmth = 2: ") and "thermal" in note
