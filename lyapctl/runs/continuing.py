@@ -65,8 +65,12 @@ def _is_worse(result: StoredRun, earlier: StoredRun) -> bool:
         return True
     if lengthening < -_ROUNDING and result.status == "converged":
         return False
-    loss = earlier.final_entanglement - result.final_entanglement
-    return loss > _ROUNDING * abs(earlier.final_entanglement)
+    return _worth(earlier) - _worth(result) > _ROUNDING * abs(_worth(earlier))
+
+
+def _worth(run: StoredRun) -> float:
+    """The least that its pulse gives, on the model as written or on a finer one."""
+    return float(np.fmin(run.final_entanglement, run.figures.get("finer_entanglement", np.nan)))
 
 
 def _asks_the_same(config: Config, earlier: StoredRun) -> bool:

@@ -275,3 +275,14 @@ def test_memory_is_counted_for_the_members_and_for_attempts_that_run_at_once():
     with pytest.raises(lyapctl.InputError, match=r"samples would take .* fewer members"):
         lyapctl.load_config(config | {"samples": 1001})
     assert attempts_at_once(build(settings_of(lyapctl.load_config(config))), cores=64) == 2
+
+
+def test_going_on_never_replaces_a_pulse_that_is_worth_more_on_the_finer_model():
+    brief = KERR | {"refine": {"attempts": 1, "max_iterations": 5, "knots": 3}}
+    first = lyapctl.run(brief, "r.h5")
+    exploiting = lyapctl.run(KERR | {"refine": {"shape": "steps"}})
+    write("r.h5.checkpoint.csv", exploiting.pulse.as_csv())
+    second = lyapctl.run(KERR | {"refine": {"start": "r.h5.checkpoint.csv"}}, "r.h5")
+    assert second.figures["finer_entanglement"] < first.figures["finer_entanglement"]
+    assert second.final_entanglement > first.final_entanglement
+    assert second.output.name == "r-continued.h5"
