@@ -4,7 +4,7 @@ A finer model has more levels, shorter time slots, or more members. Those are th
 ensemble, which has an axis for each key that it varies, with listed values or a distribution.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -17,11 +17,13 @@ from lyapctl.arrays import Reals
 from lyapctl.config.loader import settings_of, varied
 from lyapctl.config.model import Settings
 from lyapctl.config.trees import Path, split_key
-from lyapctl.design.finer import final_value, finer_models, replayed_on
+from lyapctl.design.finer import FinerModel, final_value, finer_models, replayed_on
 from lyapctl.design.waveform import Design, Shaping, Waveform
 from lyapctl.dynamics.modulation import Coefficients, Modulation
 from lyapctl.dynamics.problem import Playback, Problem, System
 from lyapctl.dynamics.watch import Watch
+from lyapctl.errors import InputError
+from lyapctl.expressions.numbers import number
 from lyapctl.physics.operators import OperatorStack
 from lyapctl.problems.build import build
 from lyapctl.problems.resolutions import ConfigModels
@@ -96,26 +98,21 @@ class Changes:
             label = f"site {sites[0]} with {dims[sites[0]]} levels"
         return Change(label, partial(self.models.on, dims, self._resolution))
 
-    def finer(self) -> Iterator[Change]:
+    def finer(self) -> list[Change]:
         """The finer models that a design is checked on."""
         design = self._design()
-        for model in finer_models(self.models, self._resolution, design.waveform):
-            yield Change(model.label, partial(replayed_on, model, design))
+        return _replays(design, finer_models(self.models, self._resolution, design.waveform))
 
     def finer_ensembles(self) -> list[Change]:
-        design = self._design()
-        models = self.models.denser(self._resolution)
-        return [Change(model.label, partial(replayed_on, model, design)) for model in models]
+        return _replays(self._design(), self.models.denser(self._resolution))
 
     def between_members(self) -> Iterator[Change]:
         """Yield values that lie between the members, for each listed axis of numbers."""
         ensemble = self.settings.ensemble
         if ensemble is None:
             return
-        for key, values in ensemble.listed.items():
-            are_numbers = all(type(value) in (int, float) for value in values)
-            if not are_numbers or len(values) > _MOST_VALUES:
-                continue
+        for key, listed in ensemble.listed.items():
+            values = self._as_numbers(key, listed) if len(listed) <= _MOST_VALUES else []
             shares = _BETWEEN_FEW if len(values) <= _FEW_VALUES else _BETWEEN_MANY
             for low, high in pairwise(sorted(set(values))):
                 for share in shares:
@@ -125,6 +122,19 @@ class Changes:
                         keys["ensemble", "weights"] = None  # they were for all the axes
                     label = f"{key} = {value:.6g}, between members"
                     yield Change(label, partial(self._with_keys, keys))
+
+    def _as_numbers(self, key: str, values: list[Any]) -> list[float]:
+        """Return an axis's values, or none if any of them is not a real number."""
+        if all(type(value) in (int, float) for value in values):
+            return values
+        takes_numbers = split_key(key)[0] == "parameters" or key.endswith(("rate", "t1", "t2"))
+        if not takes_numbers or not all(type(value) in (int, float, str) for value in values):
+            return []
+        try:
+            numbers = [number(str(value), self.settings.names) for value in values]
+        except InputError:
+            return []
+        return [] if np.iscomplex(numbers).any() else [each.real for each in numbers]
 
     def _with_keys(self, keys: Mapping[Path, Any]) -> Problem:
         """Return the problem with these keys changed, as `replay --set` would build it."""
@@ -156,6 +166,10 @@ class Changes:
             shaping = shaping_of(original, original.refine, limits, pulse.edges)
         waveform = Waveform(shaping, pulse.edges, tuple(counts))
         return Design(waveform, values[: waveform.size], pulse)
+
+
+def _replays(design: Design, models: Iterable[FinerModel]) -> list[Change]:
+    return [Change(model.label, partial(replayed_on, model, design)) for model in models]
 
 
 def _models_of(settings: Settings) -> ConfigModels:
