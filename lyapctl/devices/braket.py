@@ -60,6 +60,9 @@ class BraketMachine(Machine):
     def placed(self, positions: Reals) -> Reals:
         # Rounding before the shift keeps a ring's mirror lines, and the first keeps a row level.
         steps = np.rint(np.round(positions / self.position_step, 6))
+        # But atoms that are whole steps apart stay so, even if they stand at half steps.
+        apart = np.round((positions - positions.min(axis=0)) / self.position_step, 6)
+        steps = np.where((apart == np.rint(apart)).all(axis=0), apart, steps)
         placed: Reals = (steps - steps.min(axis=0)) * self.position_step
         self._check_register(placed)
         return placed
