@@ -39,6 +39,13 @@ def check_device(settings: Settings) -> None:
     with under("atoms"):
         _check_atoms(machine, settings.atoms)
     _check_limits(machine, limits_of(settings))
+    if settings.measure.reads_gate and isinstance(machine, PulserMachine) and machine.bandwidth:
+        raise InputError(
+            f"cannot read a gate on {machine.name}. Its filter starts the fields some time before "
+            "the sequence, and only the ground state is at rest in that time. Design a state, or "
+            "write the Hamiltonian out in place of the device.",
+            ("measure",),
+        )
     with under("refine"):
         if isinstance(machine, BraketMachine):
             _check_lines(machine, settings, settings.refine)
