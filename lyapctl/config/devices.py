@@ -114,6 +114,9 @@ def without_supplied(resolved: dict[str, Any], tree: dict[str, Any]) -> dict[str
     optional = ("max_amplitude", "min_amplitude", "slot")
     supplied = {*_FIXED, *(key for key in optional if tree.get(key) is None)}
     stored = {key: value for key, value in resolved.items() if key not in supplied}
+    for key in ("max_amplitude", "min_amplitude"):
+        if isinstance(tree.get(key), dict) and isinstance(stored.get(key), dict):
+            stored[key] = {k: v for k, v in stored[key].items() if tree[key].get(k) is not None}
     if stored.get("refine"):
         given = tree["refine"] if isinstance(tree.get("refine"), dict) else {}
         supplied = {key for key in ("shape", "zero_ends", "bandwidth") if given.get(key) is None}
@@ -141,18 +144,21 @@ def _merged(supplied: Any, given: Any) -> Any:
 
 
 def _hamiltonians(machine: Machine, atoms: Atoms) -> dict[str, Any]:
-    """Pairs at one distance share a term, so that the energies keep every symmetry exactly."""
+    """Pairs at one distance share a term, so that the energies keep every symmetry exactly.
+
+    No parameter can hide the spelling n_(k), as one called n would hide n(k).
+    """
     distances = atoms.distances
     sites = range(len(distances))
     pairs_at = defaultdict(list)
     for first, second in combinations(sites, 2):
-        pairs_at[float(distances[first, second])].append(f"n({first})*n({second})")
+        pairs_at[float(distances[first, second])].append(f"n_({first})*n_({second})")
     couplings = [
         f"{machine.c6 / distance**6!r}*({' + '.join(pairs)})"
         for distance, pairs in sorted(pairs_at.items())
     ]
-    excited = " + ".join(f"n({site})" for site in sites)
-    flips = " + ".join(f"X({site})" for site in sites)
+    excited = " + ".join(f"n_({site})" for site in sites)
+    flips = " + ".join(f"X_({site})" for site in sites)
     return {
         "drift": " + ".join([f"-detuning_offset*({excited})", *couplings]),
         "controls": {"rabi": f"rabi_scale*({flips})/2", "detuning": f"-({excited})"},
