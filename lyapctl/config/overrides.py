@@ -8,7 +8,7 @@ from typing import Any
 from lyapctl.config import devices, trees
 from lyapctl.config.axes import Axes, Sweep
 from lyapctl.config.document import parse_yaml
-from lyapctl.config.ensembles import EnsembleAxes
+from lyapctl.config.ensembles import EnsembleAxes, Spread
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import names_of, read_time_unit
 from lyapctl.config.trees import Path
@@ -44,8 +44,10 @@ def overridden(tree: dict[str, Any], changes: Mapping[Path, Any]) -> dict[str, A
         for name, value in _stand_ins(tree, section).items():
             key = trees.split_key(name)
             places[key] = (section, "over", name)
-            whole = key if key[0] in ("parameters", "hamiltonians") else key[:1]
+            whole = key if key[0] in ("parameters", "hamiltonians", "atoms") else key[:1]
             if key[0] in Settings.model_fields and not trees.has_value(tree, whole):
+                if section == "ensemble":
+                    _check_places_no_atom(tree, name)
                 tree = trees.edited(tree, {key: value})
     tree = devices.with_names(tree)  # which an axis may have brought
     for key, place in places.items():
@@ -77,6 +79,23 @@ def _stand_ins(tree: dict[str, Any], section: str) -> dict[str, Any]:
     if section == "ensemble":
         return {name: values[len(values) // 2] for name, values in axes.items()}
     return {name: values[0] for name, values in axes.items()}
+
+
+def _check_places_no_atom(tree: dict[str, Any], name: str) -> None:
+    """A program has the nominal positions, and the middle item of a list need not be its mean."""
+    key = trees.split_key(name)
+    axis = tree["ensemble"]["over"][name]
+    is_spread = isinstance(axis, dict) and bool(axis.keys() & Spread.model_fields)
+    if (
+        key[0] == "parameters"
+        and trees.parameters_used(tree.get("atoms"), key[1:])
+        and not is_spread
+    ):
+        raise InputError(
+            "moves an atom, so it needs a value under parameters too, which says where the program "
+            "is to put that atom.",
+            ("ensemble", "over", name),
+        )
 
 
 def _check_effect(tree: dict[str, Any], key: Path, place: Key, declared: set[str]) -> None:
