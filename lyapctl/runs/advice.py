@@ -189,7 +189,7 @@ def _falling_short(outcome: Outcome, cause: str, *for_the_cause: str) -> str:
             "The horizon is too short for the coupling: whatever the fields within their limits, "
             f"converging takes at least about {least:.3g}."
         )
-        to_try = remedies.for_too_little_time(problem, least)
+        to_try = remedies.for_too_little_time(outcome, least)
     if outcome.attempt:
         to_try += remedies.for_a_design(outcome, too_short)
     if to_try:

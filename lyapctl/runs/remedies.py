@@ -10,6 +10,7 @@ import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.design.finer import final_value
+from lyapctl.devices.machine import NS_PER_US, Machine
 from lyapctl.dynamics.problem import Feedback, Limits, Playback, Problem
 from lyapctl.dynamics.watch import Watch
 from lyapctl.errors import InputError
@@ -31,10 +32,12 @@ _PAID = 1.0  # the costs of the final pulse
 _GIVEN_UP = 0.5  # by the search, from the best measure that it met
 
 
-def for_too_little_time(problem: Problem, least: float) -> list[str]:
+def for_too_little_time(outcome: Outcome, least: float) -> list[str]:
     """No pulse shorter than `least` can converge."""
     horizon = _PAST_THE_SPEED_LIMIT * least
-    for system in problem.systems:
+    if horizon > _longest_horizon(outcome):
+        return ["atoms that are closer together"]
+    for system in outcome.problem.systems:
         if system.dissipator is not None and system.dissipator.norm[0] * horizon > 1:
             return []  # the state would decay in that time
     return [f"a horizon well past that, such as {horizon:.2g}"]
@@ -61,10 +64,11 @@ def for_a_design(outcome: Outcome, horizon_is_too_short: bool) -> list[str]:
     # At a local maximum, the same pulse made longer or stronger gains what a new design would, to
     # first order. A search that was cut short is at none, and coarse slots only get coarser.
     time_may_tell = not (horizon_is_too_short or cut_short or coarse)
+    time_may_tell &= pulse.edges[-1] < _longest_horizon(outcome)
     if time_may_tell and _gain_from_time(problem, pulse) > _GAIN_FROM_TIME * gap:
         remedies.append("a longer horizon")
     pressed = _at_a_limit(pulse.amplitudes, problem.limits)
-    on_device = outcome.models is not None and outcome.models.settings.device is not None
+    on_device = _machine(outcome) is not None
     if pressed and not on_device and _gain_from_fields(problem, pulse) > _GAIN_FROM_FIELDS * gap:
         remedies.append("wider limits on the fields")
     if outcome.refinement.attempts == 1 and not (climb.exhausted or horizon_is_too_short):
@@ -74,6 +78,17 @@ def for_a_design(outcome: Outcome, horizon_is_too_short: bool) -> list[str]:
 
 def for_a_dead_signal(feedback: Feedback) -> list[str]:
     return ["refine: true"] if feedback.biased else ["bias: auto", "refine: true"]
+
+
+def _machine(outcome: Outcome) -> Machine | None:
+    """That a design is for, whose limits no remedy may pass."""
+    device = outcome.models.settings.device if outcome.models else None
+    return None if device is None else device.machine
+
+
+def _longest_horizon(outcome: Outcome) -> float:
+    machine = _machine(outcome)
+    return math.inf if machine is None else machine.longest_ns / NS_PER_US
 
 
 def _gap(outcome: Outcome) -> float:
