@@ -1,16 +1,18 @@
 """Writes a design as its device's own program, and finds what that program achieves."""
 
 import json
+import logging
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.config.loader import atoms_at, settings_of, without_sweep
 from lyapctl.config.model import Settings
 from lyapctl.devices.braket import BraketMachine, Line
-from lyapctl.devices.machine import CONTROLS, NS_PER_US, BrokenRule, Program
+from lyapctl.devices.machine import CONTROLS, NS_PER_US, BrokenRule, Program, distances_between
 from lyapctl.errors import InputError, RunError
 from lyapctl.problems.limits import limits_of, zero_ends_of
 from lyapctl.progress import Progress
@@ -19,6 +21,9 @@ from lyapctl.runs.single import run_in_memory
 from lyapctl.storage.files import check_writable, write_file
 from lyapctl.storage.knots import knots_of
 from lyapctl.storage.runs import StoredRun
+
+_UNMOVED = 1e-9  # µm
+_log = logging.getLogger(__name__)
 
 
 def export_program(run: StoredRun, path: Path, progress: Progress) -> StoredRun:
@@ -46,15 +51,28 @@ def export_program(run: StoredRun, path: Path, progress: Progress) -> StoredRun:
             f"the program breaks a rule of {machine.name}, and was not written: {broken}"
         ) from None
     played = machine.played(written)
-    changes = {
-        "pulse": {"csv": played.fields.as_csv()},
-        "atoms": atoms_at(config, played.positions),
-    }
-    replayed = run_in_memory(without_sweep(config_of(run, changes)), progress)
+    changes = {"pulse": {"csv": played.fields.as_csv()}}
+    if 2 ** len(played.positions) <= caps.PROPAGATED_DIMENSION:
+        changes["atoms"] = atoms_at(config, played.positions)
+    else:
+        _warn_of_exact_positions(settings, played.positions)
+    # The user did not write this config, so remarks on it would mislead.
+    replayed = run_in_memory(without_sweep(config_of(run, changes)), progress, warns=False)
     if replayed.status == "failed":
         raise RunError(f"the program could not be replayed, and was not written. {replayed.reason}")
     write_file(path, text + "\n")
     return replace(replayed, output=path)
+
+
+def _warn_of_exact_positions(settings: Settings, positions: Reals) -> None:
+    error = abs(distances_between(positions, positions) - settings.atoms.distances).max()
+    if error > _UNMOVED:
+        _log.warning(
+            "The program is replayed on the design's exact positions. Its own are rounded, which "
+            "moves a distance by up to %.1g µm, and so they lack the symmetry that this many "
+            "atoms need.",
+            error,
+        )
 
 
 def _program(run: StoredRun, settings: Settings) -> Program:

@@ -57,7 +57,7 @@ def run_and_save(
             tell_of_checkpoints(config, path)
         checkpoint = Checkpoint(path)
         with Safeguard(described.control_names, progress, checkpoint) as safeguard:
-            result = _run(config, experiment, safeguard)
+            result = _run(config, experiment, safeguard, warns=True)
             try:
                 result = _saved(result, config, path, force, checkpoint)
             except NotSaved as error:
@@ -68,12 +68,15 @@ def run_and_save(
     return _unless_stopped(result, safeguard)
 
 
-def run_in_memory(config: Config, progress: Progress = no_progress) -> StoredRun:
+def run_in_memory(
+    config: Config, progress: Progress = no_progress, *, warns: bool = True
+) -> StoredRun:
+    """`warns` is whether to remark on how the config is written."""
     config = _one_point(config)
     experiment = prepare(config)
     control_names = header(config, experiment).control_names
     with Safeguard(control_names, progress, checkpoint=None) as safeguard:
-        result = _run(config, experiment, safeguard)
+        result = _run(config, experiment, safeguard, warns)
     return _unless_stopped(result, safeguard)
 
 
@@ -83,8 +86,8 @@ def _unless_stopped(result: StoredRun, safeguard: Safeguard) -> StoredRun:
     return result
 
 
-def _run(config: Config, experiment: Experiment, safeguard: Safeguard) -> StoredRun:
-    warnings = notes.warnings(config, experiment)
+def _run(config: Config, experiment: Experiment, safeguard: Safeguard, warns: bool) -> StoredRun:
+    warnings = notes.warnings(config, experiment) if warns else []
     for note in warnings:
         _log.warning(note)
     result = watched(partial(compute, config, experiment), safeguard, safeguard.watch)

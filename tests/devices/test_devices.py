@@ -17,12 +17,14 @@ from lyapctl.devices.presets import PRESETS
 from lyapctl.errors import InputError, RunError
 from lyapctl.report.page import save_page
 from lyapctl.runs.export import export_pulse
+from lyapctl.runs.stress import stress
 from lyapctl.validation import validate
 
 PAIR = {"chain": 2, "spacing": 6}
 ANALOG = on_device("analog", PAIR, 0.6)
 AQUILA = on_device("aquila", PAIR, 0.6)
 UNREFINED = {"refine": {"knots": 2, "max_iterations": 0, "attempts": 1}}
+SHIFTS = {"parameters.dx": [-0.2, 0.2]}
 PROGRAM = Path("program.json")
 
 
@@ -95,6 +97,12 @@ def test_validate_shows_what_was_supplied():
         (ANALOG | {"horizon": 1.001}, "multiple of 4 ns.*would do is 1 us"),
         (ANALOG | {"horizon": 7}, "would do is 6 us"),
         (ANALOG | {"horizon": "100 ns"}, "rise and fall.*would do is 0.232 us"),
+        (ANALOG | {"measure": "entangling_power"}, "cannot read a gate.*before the sequence"),
+        (AQUILA | {"atoms": {"chain": 2, "spacing": 3}}, "4 µm apart.*would do is 4\\."),
+        (
+            AQUILA | {"atoms": [[0, 0], ["6 + dx", 0]], "ensemble": {"over": SHIFTS}},
+            "moves an atom, so it needs a value under parameters",
+        ),
         (AQUILA | {"horizon": 4.5}, "would do is 4 us"),
         (AQUILA | {"horizon": 0.1}, "would do is 0.128 us"),
         (AQUILA | {"max_amplitude": {"rabi": 16}}, "past the 15.8 .*not loosened"),
@@ -125,7 +133,7 @@ def test_what_breaks_a_rule_is_refused(config, words):
         ANALOG | {"horizon": 0.232},
         AQUILA | {"horizon": 0.128},
         ANALOG | {"max_amplitude": ["2*pi*2 MHz", "2*pi*20 MHz"], "refine": True},
-        ANALOG | {"measure": "entangling_power"},
+        AQUILA | {"measure": "entangling_power"},
     ],
 )
 def test_the_very_limits_are_allowed(config):
@@ -297,3 +305,58 @@ def test_the_command_prints_the_figure_of_the_file():
     printed = cli("export", "pair.h5", "-o", PROGRAM).stdout
     assert "Wrote program.json" in printed
     assert f"{exported(lyapctl.load_result('pair.h5')).final_entanglement:.12f}" in printed
+
+
+def test_no_parameter_hides_a_devices_operators():
+    names = dict.fromkeys(["n", "X", "n0", "X0", "n_0", "X_1"], 2)
+    plain = AQUILA | UNREFINED | {"measure": "concurrence"}
+    named = lyapctl.run(plain | {"parameters": names, "atoms": {"chain": "n", "spacing": 6}})
+    np.testing.assert_equal(named.hamiltonians, lyapctl.run(plain).hamiltonians)
+
+
+def test_atoms_that_are_whole_steps_apart_stay_so(caplog):
+    atoms = {"chain": "N", "spacing": 5.01}
+    run = lyapctl.run(AQUILA | UNREFINED | {"parameters": {"N": 4}, "atoms": atoms})
+    exported(run)
+    sites = json.loads(PROGRAM.read_text())["setup"]["ahs_register"]["sites"]
+    np.testing.assert_allclose(np.diff([float(x) for x, _ in sites]), 5.01e-6, rtol=1e-12)
+    assert "No expression uses" not in caplog.text
+
+
+def test_each_device_of_a_sweep_has_its_own_limits():
+    config = AQUILA | UNREFINED | {"max_amplitude": {"detuning": 20}}
+    swept = lyapctl.sweep(config | {"sweep": {"over": {"device": ["aquila", "analog"]}}})
+    alone = [lyapctl.run(config | {"device": name}) for name in ("aquila", "analog")]
+    assert swept["final_entanglement"] == pytest.approx([run.final_entanglement for run in alone])
+
+
+def test_a_spacing_that_only_an_axis_gives_may_be_left_out():
+    axis = {"over": {"atoms.spacing": [6, 7]}}
+    assert lyapctl.sweep(AQUILA | UNREFINED | {"atoms": {"chain": 2}, "sweep": axis}).points == 2
+
+
+def test_advice_asks_for_no_horizon_that_the_device_refuses():
+    far = on_device("aquila", {"chain": 2, "spacing": 14}, 0.6, measure="concurrence")
+    reason = lyapctl.run(far | UNREFINED).reason
+    assert "too short" in reason and "closer together" in reason and "horizon well" not in reason
+
+
+def test_values_between_members_are_tried_when_they_have_units():
+    def between(values):
+        spread = {"ensemble": {"over": {"parameters.detuning_offset": values}}}
+        cases = stress(lyapctl.run(AQUILA | UNREFINED | spread), 0.01).cases
+        return {change: value for change, value in cases if "between" in change}
+
+    bare = between([-2 * np.pi, 2 * np.pi])
+    assert len(bare) == 3 and between(["-2*pi*1 MHz", "2*pi*1 MHz"]) == pytest.approx(bare)
+
+
+@pytest.mark.long
+def test_a_ring_too_large_to_replay_when_rounded_is_still_exported(caplog):
+    config = on_device("analog", {"ring": 17, "spacing": 11}, 0.24, samples=2)
+    run = lyapctl.run(config | UNREFINED)
+    lost_to_slots = 1e-5 * run.ceiling
+    assert abs(exported(run).final_entanglement - run.final_entanglement) < lost_to_slots
+    assert (
+        "exact positions" in caplog.text and len(json.loads(PROGRAM.read_text())["register"]) == 17
+    )
