@@ -157,22 +157,19 @@ class EnsembleAxes(Axes):
     def members(self, points: int) -> list[MemberValues]:
         """With this many points on each continuous axis. The last axis is the fastest."""
         axes = [self._axis(key, points) for key in self.over]
-        listed_shape = tuple(map(len, self.listed.values()))
+        listed = self.listed
+        listed_shape = tuple(map(len, listed.values()))
         given = np.reshape(self.weights or np.ones(listed_shape), listed_shape)
         members = []
         for indices in itertools.product(*(range(len(axis)) for axis in axes)):
             index_on = dict(zip(self.over, indices, strict=True))
-            weight = float(given[tuple(index_on[key] for key in self.listed_keys)])
+            weight = float(given[tuple(index_on[key] for key in listed)])
             values = {}
             for key, axis in zip(self.over, axes, strict=True):
                 values[key], share = axis[index_on[key]]
                 weight *= share
             members.append(MemberValues(values, weight))
         return members
-
-    @property
-    def listed_keys(self) -> list[str]:
-        return [key for key, axis in self.over.items() if not isinstance(axis, Spread)]
 
     def settings_at(self, values: dict[str, Any]) -> Any:
         """The whole settings of a member."""

@@ -273,9 +273,6 @@ OrNone = BeforeValidator(lambda given: None if is_none(given) else given)
 Real = Annotated[float, *custom(read_any_real, NUMBER_SCHEMA)]
 Positive = Annotated[float, *custom(read_positive, NUMBER_SCHEMA)]
 NonNegative = Annotated[float, *custom(real("0 or more", lambda x: x >= 0), NUMBER_SCHEMA)]
-RealPerControl = Annotated[
-    float | tuple[float, ...], *custom(one_or_more(read_any_real), NUMBER_OR_LIST)
-]
 Count = Annotated[int, *custom(whole(1, 10**12), NUMBER_SCHEMA)]
 Site = Annotated[int, *custom(read_site, NUMBER_SCHEMA)]
 Sites = Annotated[tuple[int, ...], *custom(_read_sites, NUMBER_OR_LIST)]

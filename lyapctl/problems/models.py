@@ -9,7 +9,7 @@ import numpy as np
 from lyapctl import caps
 from lyapctl.arrays import Complexes, Integers
 from lyapctl.config.axes import label_of
-from lyapctl.config.ensembles import EnsembleAxes
+from lyapctl.config.ensembles import EnsembleAxes, Spread
 from lyapctl.config.initial import GivenState
 from lyapctl.config.model import Settings
 from lyapctl.config.parameters import used
@@ -124,7 +124,7 @@ def drawn(preparation: Preparation, seeds: Integers, columns: int) -> Complexes:
 def _label(values: dict[str, Any], axes: EnsembleAxes, index: int) -> str:
     parts = []
     for key, value in values.items():
-        text = label_of(value, index) if key in axes.listed_keys else f"{value:.6g}"
+        text = f"{value:.6g}" if isinstance(axes.over[key], Spread) else label_of(value, index)
         parts.append(f"{key} = {text}")
     return ", ".join(parts)
 
