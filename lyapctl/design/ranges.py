@@ -34,7 +34,7 @@ _OVER_THE_DRIFT = 1.5
 # any straight line does, and a phase gives 2π. A frequency gives about Δu·T, which is the number of
 # resonance widths 1/T in its range.
 _RADIANS_OF_A_FREQUENCY = 8.0
-_AFFORDABLE_PHASE = 1e5  # Past this many radians over the pulse, one gradient takes seconds.
+AFFORDABLE_PHASE = 1e5  # Past this many radians over the pulse, one gradient takes seconds.
 # That phase is estimated at this many times. It need only be rough; 17 is a choice from trials.
 _SAMPLE_TIMES = 17
 
@@ -130,7 +130,7 @@ def furthest(problem: Problem, duration: float, limits: Reals, unlimited_offsets
         return float((change @ system.operators.norms[0, 1:]).max() * duration)
 
     for field in range(len(offsets)):
-        while phase(field) > _AFFORDABLE_PHASE:
+        while phase(field) > AFFORDABLE_PHASE:
             offsets[field] /= 2
     # The equality is exact for an offset that was never halved. The limit itself is then returned,
     # since weakest + (limit − weakest) could round to just beyond it.

@@ -16,7 +16,7 @@ import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.design.links import Mapped, through
-from lyapctl.design.ranges import furthest, ranges_of
+from lyapctl.design.ranges import AFFORDABLE_PHASE, furthest, ranges_of
 from lyapctl.design.waveform import Waveform
 from lyapctl.dynamics.problem import Problem
 
@@ -41,7 +41,7 @@ class Variables:
         self._angle_per_knot = waveform.knot_durations * _rates(problem, duration, norms)
 
         widest = _WIDEST_ANGLE / (np.diff(waveform.edges).max() * norms)
-        useful = np.maximum(abs(start), widest)
+        useful = np.maximum(abs(start), np.maximum(widest, _limits_in_reach(waveform, problem)))
         if waveform.has_knots:  # a knot reaches many slots, so all the slots share one bound
             useful[:] = useful.max(axis=0)
         lower = problem.limits.lower[0]
@@ -102,6 +102,22 @@ class Variables:
             side[:, disc.controls] = np.where(abs(own) < disc.radius, own, widened)
         side[~self.waveform.free] = 0
         return np.ravel(side * self._angle_per_knot)
+
+
+def _limits_in_reach(waveform: Waveform, problem: Problem) -> Reals:
+    """Return the size of each field's furthest limit that it may go to, however wide its angle.
+
+    A field that tunes a frequency may need many cycles a slot. But `shape: steps` keeps to the
+    widest angle if the field's range includes zero, since stored configs depend on that.
+    """
+    lower = problem.limits.lower[0]
+    upper = problem.limits.upper[0]
+    limits = abs(np.stack([lower, upper]))
+    radians_per_unit = waveform.edges[-1] * problem.system.hamiltonians.norms[0, 1:]
+    in_reach = limits <= AFFORDABLE_PHASE / np.where(radians_per_unit > 0, radians_per_unit, np.inf)
+    if waveform.shaping.shape == "steps":
+        in_reach &= (lower > 0) | (upper < 0)
+    return np.asarray(np.where(in_reach, limits, 0).max(axis=0))
 
 
 def _rates(problem: Problem, duration: float, norms: Reals) -> Reals:
