@@ -82,7 +82,8 @@ def _start_knots(
         return None
     try:
         own = knot_counts(settings, options.start.knots)
-        counts = tuple(given or count for given, count in zip(shaping.knots, own, strict=True))
+        choices = zip(shaping.knots, own, shaping.freest, strict=True)
+        counts = tuple(given or count or most for given, count, most in choices)
         check_knots(replace(shaping, knots=counts), settings.hamiltonians.control_names, edges)
     except InputError:
         return None
