@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapctl.arrays import Reals
+from lyapctl.design.ranges import ranges_of
 from lyapctl.design.refinement import Attempt, best_of
 from lyapctl.design.rounds import Rounds
 from lyapctl.design.starts import Start
@@ -35,7 +36,8 @@ class Shortest(NamedTuple):
 def shortest(rounds: Rounds, edges: Reals) -> Shortest:
     """Find any pulse that converges, and shorten it until fresh starts cannot beat it."""
     for share in _first_durations(rounds, edges[-1]):
-        rounds.thorough(share * edges)
+        if _has_room(rounds, share * edges):
+            rounds.thorough(share * edges)
         if rounds.tried and best_of(rounds.tried).climb.converged:
             break
     if not rounds.tried:
@@ -52,7 +54,8 @@ def shortest(rounds: Rounds, edges: Reals) -> Shortest:
         best = _shortened(rounds, challenger)
         if _is_unbounded(rounds, best):
             return Shortest(longest, unbounded=True)
-        fresh = rounds.thorough(_TO_BEAT * best.climb.pulse.edges)
+        shorter = _TO_BEAT * best.climb.pulse.edges
+        fresh = rounds.thorough(shorter) if _has_room(rounds, shorter) else []
         if not fresh:
             break
         challenger = best_of(fresh)
@@ -73,16 +76,28 @@ def _first_durations(rounds: Rounds, horizon: float) -> list[float]:
 def _shortened(rounds: Rounds, best: Attempt) -> Attempt:
     """Cut the pulse's duration again and again, for as long as GRAPE can restore it."""
     cut = _FIRST_CUT
+    is_frequency = ranges_of(rounds.problem, rounds.horizon).is_frequency  # it stays on resonance
     while cut > _LAST_CUT and not rounds.watch.cancelled and not _is_unbounded(rounds, best):
         pulse = best.climb.pulse
-        stronger = rounds.problem.limits.held(pulse.amplitudes / (1 - cut))
-        faster = Start(Playback(pulse.edges * (1 - cut), stronger), is_field=True)
+        edges = pulse.edges * (1 - cut)
+        if not _has_room(rounds, edges):
+            cut /= 2
+            continue
+        fields = np.where(is_frequency, pulse.amplitudes, pulse.amplitudes / (1 - cut))
+        faster = Start(Playback(edges, rounds.problem.limits.held(fields)), is_field=True)
         found = rounds.continued(best, faster, rounds.refinement.stopping)
         if found.succeeded:
             best = found
         elif found.holds or not rounds.mender.mend(found):  # after mending, the same cut is retried
             cut /= 2
     return best
+
+
+def _has_room(rounds: Rounds, edges: Reals) -> bool:
+    """Whether a filter's rise and fall leave any slot to each field that has knots."""
+    shaping = rounds.refinement.shaping
+    has_knots = [count is not None for count in shaping.freest]
+    return bool(shaping.active_slots(edges)[:, has_knots].any(axis=0).all())
 
 
 def _is_unbounded(rounds: Rounds, best: Attempt) -> bool:
