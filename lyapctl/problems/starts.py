@@ -24,6 +24,7 @@ from lyapctl.physics.spins import spin_coherent
 from lyapctl.physics.states import Preparation
 from lyapctl.physics.terms import ket_terms
 from lyapctl.problems.densities import checked_spectrum, nearest_state
+from lyapctl.problems.hamiltonians import hamiltonian_of
 from lyapctl.problems.sites import Dims
 
 _NEGLIGIBLE = 1e-16  # a weight in a mixture that is lost in rounding
@@ -44,6 +45,11 @@ def preparation_of(settings: Settings, dims: Dims, system: System, notes: list[s
         if isinstance(given, GivenState):
             return _from_numbers(given, dims, notes)
         if given == "ground":
+            if not hamiltonian_of(settings, dims).is_finite_at_rest:
+                raise InputError(
+                    "cannot be ground: the Hamiltonian is not finite at t = 0 with no field. Write "
+                    "the ket out."
+                )
             ground = _ground(system.hamiltonians)
             notes += _remarks_on_ground(ground, dims)
             return states.fixed_ket(ground)
