@@ -22,7 +22,7 @@ import numpy as np
 
 from lyapctl.arrays import Reals
 from lyapctl.design.waveform import Design, Waveform
-from lyapctl.dynamics.problem import Problem
+from lyapctl.dynamics.problem import Playback, Problem
 from lyapctl.dynamics.solve import solve
 from lyapctl.dynamics.watch import Watch
 
@@ -81,8 +81,12 @@ def check(design: Design, model: FinerModel, watch: Watch) -> Check:
 
 
 def replayed_on(model: FinerModel, design: Design) -> Problem:
-    pulse = design.pulse if model.parts == 1 else design.on_shorter_slots(model.parts)
-    return model.problem.driven_by(pulse)
+    if model.parts == 1:
+        return model.problem.driven_by(design.pulse)
+    pulse = design.on_shorter_slots(model.parts)
+    # Rounding can take a field just past its limit, where a coefficient need not be finite.
+    fields = model.problem.limits.held(pulse.amplitudes)
+    return model.problem.driven_by(Playback(pulse.edges, fields))
 
 
 def final_value(problem: Problem, watch: Watch) -> float:

@@ -90,7 +90,7 @@ class Objective:
         target = self.goal.target[0]
         for term in self._finer:
             finer_fields, finer_back_to_knots = through(term.links, knots)
-            finer = term.scorer(finer_fields)
+            finer = term.scorer(term.limits.held(finer_fields))  # which undoes only rounding
             merit -= term.weight * (target - finer.value + finer.running_cost)
             softened -= term.weight * (target - finer.smooth + finer.running_cost)
             knots_gradient = knots_gradient + term.weight * finer_back_to_knots(finer.gradient)
@@ -114,6 +114,7 @@ class _FinerTerm:
     def __init__(self, cost: FinerGap, variables: Variables) -> None:
         waveform = variables.waveform
         self.weight = cost.weight
+        self.limits = cost.problem.limits
         self.links = waveform.to_fields if cost.parts == 1 else waveform.to_finer_fields(cost.parts)
         edges = subdivided(waveform.edges, cost.parts)
         largest = np.tile(variables.largest_field.max(axis=0), (len(edges) - 1, 1))
