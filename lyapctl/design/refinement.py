@@ -57,6 +57,11 @@ class Attempt(NamedTuple):
         least = least_of(self.checks or [])
         return self.climb.value if least is None else min(self.climb.value, least.value)
 
+    @property
+    def net_worth(self) -> float:
+        """That, less the config's own costs."""
+        return self.worth - self.climb.paid
+
     def with_climb(self, climb: Climb) -> "Attempt":
         """Return it with another climb, whose pulse is yet to be checked."""
         return self._replace(climb=climb, checks=None, holds=True)

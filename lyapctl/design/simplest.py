@@ -7,7 +7,8 @@ the finer models. A gentle pulse has little swing, which is total variation over
 
 The search goes from few knots to many, as in a multigrid method: each size starts from the best
 pulses of the size before, its parents, and from fresh guesses. It ends with a free value in every
-time slot. If even that does not converge, it looks for the fewest knots that do as well.
+time slot. If even that does not converge, it looks for the fewest knots that do as well. If the
+config has costs, it goes on past a success for as long as more knots clearly lower them.
 """
 
 from collections.abc import Sequence
@@ -35,6 +36,8 @@ _SAME_MAXIMUM = 1e-8
 # On rings of atoms, an adiabatic sweep with this many knots needs a third of the gradients that one
 # with four does.
 _FEWEST_FOR_A_PASSAGE = 6
+_WORTH_MORE_KNOTS = 0.05  # the share of a pulse's costs that a larger size must save
+_IDLE_SIZES = 2  # One size alone may add nothing, as a ramp adds nothing to a symmetric pulse.
 _PARENTS = 2  # each size hands on this many pulses, if there are starts to spare
 
 # Each pass at making a pulse gentler begins with this penalty on its swing, in units of the
@@ -54,9 +57,11 @@ def simplest(rounds: Rounds, edges: Reals) -> Attempt | None:
     sizes = _sizes(rounds, edges)
     leaders: list[Attempt] = []
     parents: list[Start] = []
-    for knots in sizes:
+    for place, knots in enumerate(sizes):
         attempts = rounds.quick(edges, knots, anchors + parents)
         if attempts and rounds.preferred(attempts).succeeded:
+            if rounds.refinement.costs:
+                return _cheaper(rounds, rounds.preferred(attempts), edges, sizes[place + 1 :])
             return _gentler(rounds, rounds.preferred(attempts))
         leaders += _leading(attempts)
         parents = _parents(rounds, edges, attempts) or parents
@@ -137,14 +142,16 @@ def _most_trustworthy(rounds: Rounds, attempts: list[Attempt]) -> Attempt:
     if not rounds.mender.is_on or rounds.watch.cancelled:
         return max(attempts, key=lambda each: (each.climb.converged, each.climb.merit))
     best = None
-    for attempt in sorted(attempts, key=lambda each: each.climb.value, reverse=True):
-        if best is not None and attempt.climb.value <= best.worth:
+    for attempt in sorted(
+        attempts, key=lambda each: each.climb.value - each.climb.paid, reverse=True
+    ):
+        if best is not None and attempt.climb.value - attempt.climb.paid <= best.net_worth:
             break  # a check can only lower its worth
         attempt = rounds.mender.checked(attempt)
         margin = 0.0
         if best is not None and best.climb.converged:  # give that up only for a clear gain
             margin = MODEL_ONLY_LOSS * rounds.problem.goal.measure.ceiling
-        if best is None or attempt.worth > best.worth + margin:
+        if best is None or attempt.net_worth > best.net_worth + margin:
             best = attempt
     assert best is not None
     return best
@@ -168,6 +175,21 @@ def _as_good_as(rounds: Rounds, best: Attempt, leaders: list[Attempt]) -> Attemp
     return found._replace(
         climb=found.climb._replace(converged=converged, exhausted=best.climb.exhausted)
     )
+
+
+def _cheaper(rounds: Rounds, best: Attempt, edges: Reals, sizes: list[KnotCounts]) -> Attempt:
+    """Give a success more knots, until two sizes running do little for the config's costs."""
+    idle = 0
+    for knots in sizes:
+        if idle == _IDLE_SIZES or rounds.watch.cancelled:
+            break
+        attempts = rounds.quick(edges, knots, [best.as_start()])
+        found = best_of([best, *attempts])
+        idle += 1
+        if found.climb.merit - best.climb.merit > _WORTH_MORE_KNOTS * best.climb.paid:
+            best = found
+            idle = 0
+    return best
 
 
 def _gentler(rounds: Rounds, attempt: Attempt) -> Attempt:
