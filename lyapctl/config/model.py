@@ -184,16 +184,21 @@ class Settings(Section):
         why = "feedback steers one state, and a gate must serve every input."
         if not self.refine:
             raise InputError(f"reads a gate, so it needs refine or pulse: {why}", ("measure",))
+        self.refuse_feedback_keys(f"has no meaning for a gate: {why}")
+
+    def refuse_feedback_keys(self, message: str) -> None:
+        """For a design that feedback cannot start."""
         of_feedback = {
             "gain": not self.tuned,
             "feedback": self.feedback != "linear",
             "bias": self.bias not in (None, "none"),
             "frame": self.frame != "readout",
+            "kick": self.kick != "auto",
             "stop_early": self.stop_early,
         }
         for key, is_given in of_feedback.items():
             if is_given:
-                raise InputError(f"has no meaning for a gate: {why}", (key,))
+                raise InputError(message, (key,))
 
     @property
     def names(self) -> Parameters:

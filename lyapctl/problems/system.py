@@ -52,6 +52,11 @@ def system_of(settings: Settings, dims: Dims, notes: list[str]) -> System:
             "Add refine: true, or give a pulse.",
             hamiltonian.varying_key,
         )
+    if hamiltonian.modulation and not settings.pulse:
+        settings.refuse_feedback_keys(
+            "has no meaning here: feedback cannot steer a Hamiltonian that depends on the time, or "
+            "is not linear in its fields."
+        )
     dressing = dressing_of(settings, dims, notes)
     if dressing is not None:
         hamiltonian = hamiltonian.dressed
