@@ -111,4 +111,4 @@ def read_block(block: _Block, state: Buffer, gradient: Buffer, warm: bool) -> Re
             gradient.flat[block.places[i]] = sqrt(population) * along
     weight = where(smooth > 0.0, population, 1.0)
     slope *= where(smooth > 0.0, 1.0, 1.0 / (norm * norm))
-    return population * value, weight * smooth, slope
+    return where(value > 0.0, population, 1.0) * value, weight * smooth, slope
