@@ -23,12 +23,24 @@ from lyapctl.physics.operators import OperatorStack
 from lyapctl.physics.parts import Part
 from lyapctl.physics.states import Preparation
 from lyapctl.problems.measures import part_of
-from lyapctl.problems.sites import Dims
+from lyapctl.problems.sites import Dims, site_dimensions
 
 
 def part_acted_on(settings: Settings, dims: Dims) -> Part:
     with under("measure"):
         return part_of(settings.measure, dims)
+
+
+def on_written_levels(settings: Settings, dims: Dims) -> Settings:
+    """On longer ladders, a gate still acts on the levels that the config gives it."""
+    if not settings.measure.reads_gate or settings.measure.levels is not None:
+        return settings
+    written = site_dimensions(settings)
+    if written == dims:
+        return settings
+    levels = max(part_acted_on(settings, written).levels)
+    measure = settings.measure.model_copy(update={"levels": levels})
+    return settings.model_copy(update={"measure": measure})
 
 
 def reference_levels(settings: Settings, dims: Dims) -> int:

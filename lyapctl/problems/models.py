@@ -68,6 +68,7 @@ class Model(NamedTuple):
 
 def model_of(settings: Settings, dims: Dims, notes: list[str]) -> Model:
     """`dims` may have more levels than the config's own."""
+    settings = gates.on_written_levels(settings, dims)
     reference = gates.reference_levels(settings, dims)
     system, preparation = _system_and_start(settings, dims, reference, notes)
     goal = _goal(settings, dims, reference, preparation)
@@ -78,6 +79,7 @@ def model_of(settings: Settings, dims: Dims, notes: list[str]) -> Model:
 
 def ensemble_of(settings: Settings, axes: EnsembleAxes, dims: Dims, points: int) -> Ensemble:
     """With this many points on each continuous axis."""
+    settings = gates.on_written_levels(settings, dims)
     chosen = axes.members(points)
     total_weight = np.sum([each.weight for each in chosen])
     reference = gates.reference_levels(settings, dims)
@@ -85,7 +87,7 @@ def ensemble_of(settings: Settings, axes: EnsembleAxes, dims: Dims, points: int)
     columns = 1  # of the widest member's factor
     for values, weight in chosen:
         label = _label(values, axes, len(members))
-        own = axes.settings_at(values)
+        own = gates.on_written_levels(axes.settings_at(values), dims)
         notes: list[str] = []
         try:
             alike = own.hamiltonians.control_names == settings.hamiltonians.control_names
