@@ -72,21 +72,16 @@ def _matrix(sigma: float, command_bytes: bytes, field_bytes: bytes) -> Any:
     from scipy import sparse, special
 
     edges = np.frombuffer(command_bytes)
-    command_times = _middles(edges)
     times = _middles(np.frombuffer(field_bytes))
-    # Row i has weights in the columns first[i]:last[i], and always in that of its own slot.
-    own = edges.searchsorted(times) - 1
-    first = np.minimum(command_times.searchsorted(times - _TAIL * sigma), own)
-    last = np.maximum(command_times.searchsorted(times + _TAIL * sigma), own + 1)
-    if len(times) > len(command_times):  # a time near an edge feels the slot beyond it
-        first = np.maximum(first - 1, 0)
-        last = np.minimum(last + 1, len(command_times))
+    # Row i has weights in the columns first[i]:last[i], which are the slots within its tails.
+    first = edges[1:].searchsorted(times - _TAIL * sigma)
+    last = edges[:-1].searchsorted(times + _TAIL * sigma)
     rows = np.repeat(np.arange(len(times)), last - first)
     columns = np.concatenate([np.arange(*span) for span in zip(first, last, strict=True)])
     # A weight is the Gaussian's area over a slot: a difference of the normal distribution function.
     area_to_start = special.ndtr((edges[columns] - times[rows]) / sigma)
     area_to_end = special.ndtr((edges[columns + 1] - times[rows]) / sigma)
-    shape = len(times), len(command_times)
+    shape = len(times), len(edges) - 1
     return sparse.csr_array((area_to_end - area_to_start, (rows, columns)), shape=shape)
 
 
