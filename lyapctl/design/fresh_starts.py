@@ -44,7 +44,7 @@ class FreshStarts:
     def affordable(self, edges: Reals) -> int:
         """Return how many starts a quick round can afford, on the slots that `edges` bound."""
         work = _work_of_a_gradient(self._problem, edges)
-        return int(np.clip(_WORK_PER_ROUND / work, _FEWEST_FRESH, _MOST_FRESH))
+        return int(np.clip(_WORK_PER_ROUND / max(work, 1), _FEWEST_FRESH, _MOST_FRESH))
 
     def relies_on_sweeps(self, edges: Reals) -> bool:
         return relies_on_sweeps(self._problem, edges)
