@@ -4,6 +4,7 @@ A finer model has more levels, shorter time slots, or more members. Those are th
 ensemble, which has an axis for each key that it varies, with listed values or a distribution.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lyapctl import caps
 from lyapctl.arrays import Reals
 from lyapctl.config.loader import settings_of, varied
 from lyapctl.config.model import Settings
@@ -29,6 +31,7 @@ from lyapctl.problems.build import build
 from lyapctl.problems.resolutions import ConfigModels
 from lyapctl.problems.shaping import shaping_of
 from lyapctl.runs.replays import config_of, playing, stored_pulse
+from lyapctl.runs.shot_errors import shot_errors
 from lyapctl.storage.knots import knots_of
 from lyapctl.storage.runs import StoredRun
 
@@ -79,6 +82,12 @@ class Changes:
                 changed = partial(_with_pulse_scaled, nominal, 1, factors)
                 yield Change(f"control {name} {by}", changed)
             yield Change(f"clock {by}", partial(_with_pulse_scaled, nominal, factor, 1))
+
+    def shot_errors(self) -> list[Change]:
+        """On a device, those by which one shot differs from the next."""
+        can_be_mixed = math.prod(self._run.dims) <= caps.MIXED_DIMENSION
+        errors = shot_errors(self.settings) if can_be_mixed else {}
+        return [Change(label, partial(self._with_keys, keys)) for label, keys in errors.items()]
 
     @property
     def variable_parameters(self) -> list[str]:

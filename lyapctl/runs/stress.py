@@ -32,10 +32,19 @@ def _stressed(run: StoredRun, error: float, watch: Watch) -> Stress:
         name for name in changes.settings.parameters if name not in changes.variable_parameters
     ]
     if fixed:
-        notes.append(f"Left out, as zero or as spread by the ensemble already: {', '.join(fixed)}.")
+        notes.append(
+            f"Not scaled, as zero or as spread by the ensemble already: {', '.join(fixed)}."
+        )
+    shot_errors = changes.shot_errors()
+    if changes.settings.device and not shot_errors:
+        notes.append(
+            "Left out, since this many atoms cannot be mixed: the spread of the positions and of "
+            "the detuning from shot to shot. That can cost far more than any row here."
+        )
 
     trials = [
         *changes.errors(error),
+        *shot_errors,
         *(changes.more_levels([site], 1) for site in changes.models.ladders),
         *changes.finer(),
         *changes.between_members(),

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import machines
 import numpy as np
+import oracle
 import pytest
 from machines import on_device
 from scipy.linalg import expm
+from scipy.special import ndtri
 from support import cli, example, write
 
 import lyapctl
@@ -360,3 +362,35 @@ def test_a_ring_too_large_to_replay_when_rounded_is_still_exported(caplog):
     assert (
         "exact positions" in caplog.text and len(json.loads(PROGRAM.read_text())["register"]) == 17
     )
+
+
+@pytest.mark.long
+def test_stress_mixes_the_shots_of_a_device(ring):
+    """Against many draws of every atom's place, each played by plain exponentials."""
+    n = machines.bits(4).T
+    flips = abs(n[:, :, None] - n[:, None]).sum(axis=0) == 1
+    rng = np.random.default_rng(0)
+
+    def fisher_information(places, offsets):
+        kets = []
+        for atoms, offset in zip(places, offsets, strict=True):
+            distances = np.linalg.norm(atoms[:, None] - atoms, axis=2) + np.eye(4)
+            energy = ((np.triu(5.42e6 / distances**6, 1) @ n) * n).sum(axis=0) - offset * n.sum(0)
+            controls = np.array([flips / 2, -np.diag(n.sum(axis=0))])
+            pulse = ring.pulse.edges, ring.pulse.amplitudes
+            kets.append(oracle.play(np.eye(16)[0], np.diag(energy), controls, *pulse))
+        weights, vectors = np.linalg.eigh(np.transpose(kets) @ np.conj(kets) / len(kets))
+        generator = vectors.conj().T @ np.diag((-1) ** np.arange(4) @ n) @ vectors
+        ratios = (weights[:, None] - weights) ** 2 / (weights[:, None] + weights + 1e-12)
+        return 2 * (ratios * abs(generator) ** 2).sum()
+
+    cases = dict(stress(ring, 0.01).cases)
+    atoms = ring.details["atoms"]
+    moved = fisher_information(atoms + 0.1 * rng.normal(size=(200, 4, 2)), np.zeros(200))
+    detuned = fisher_information([atoms] * 200, ndtri((np.arange(200) + 0.5) / 200))
+    for label, expected in (
+        ("every atom's position spread by σ = 0.1 µm", moved),
+        ("detuning_offset spread by σ = 1 rad/us", detuned),
+    ):
+        assert 16 - cases[label] == pytest.approx(16 - expected, rel=0.25)
+        assert 16 - expected > 10 * ring.gap
