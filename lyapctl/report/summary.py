@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from lyapctl import caps
-from lyapctl.report.facts import VISIBLE_CHANGE, Fact, figure_of, final_bell_state, run_facts
+from lyapctl.report.facts import (
+    VISIBLE_CHANGE,
+    Fact,
+    figure_of,
+    final_bell_state,
+    on_finer_model,
+    run_facts,
+)
 from lyapctl.report.labels import counted, measure_name, measured_part
 from lyapctl.report.points import known, value_at
 from lyapctl.storage.hdf5 import Header
@@ -87,8 +94,16 @@ def export_text(replayed: StoredRun, original: Result) -> str:
             lines.append(_RESAMPLING)
         else:
             lines.append("The run itself did not converge either.")
-    facts = [*run_facts(replayed), Fact("the run itself reached", f"{promised:.12f}")]
+    facts = [*run_facts(replayed), *original_facts(original)]
     return "\n".join([*lines, aligned(facts)])
+
+
+def original_facts(original: Result) -> list[Fact]:
+    """Of the run that an exported pulse came from."""
+    reached = value_at(original, "final_entanglement", 0)
+    facts = [Fact("the run itself reached", f"{reached:.12f} ({value_at(original, 'status', 0)})")]
+    finer = on_finer_model(original) if isinstance(original, StoredRun) else None
+    return facts if finer is None else [*facts, finer]
 
 
 def sweep_text(sweep: StoredSweep) -> str:

@@ -64,10 +64,17 @@ def failed(outcome: Outcome, point: int) -> str:
 
 
 def interrupted(outcome: Outcome, point: int) -> str:
-    return (
+    words = (
         "Refinement was interrupted, and this is its best pulse so far. "
         "To go on from it, set refine.start to this result's file."
     )
+    assert outcome.refinement and outcome.models
+    if outcome.refinement.mends and outcome.models.truncated:
+        words += (
+            " But a design with a start does not mend a pulse that exploits the end of a ladder. "
+            "If it ends model_only, give the ladders more levels, or run this config to its end."
+        )
+    return words
 
 
 def converged(outcome: Outcome, point: int) -> str:

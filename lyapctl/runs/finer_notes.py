@@ -56,7 +56,8 @@ def finer_notes(outcome: Outcome, experiment: Experiment) -> list[str]:
     for check in attempt.checks:
         if math.isnan(check.value):
             notes.append(f"The pulse could not be replayed with {check.model.label}.")
-    is_in_the_reason = attempt.climb.converged and outcome.finer_loss > MODEL_ONLY_LOSS
+    is_model_only = attempt.climb.converged and outcome.finer_loss > MODEL_ONLY_LOSS
+    is_in_the_reason = is_model_only and not outcome.interrupted
     if outcome.finer_loss > NOTABLE_LOSS and not is_in_the_reason:
         notes.append(_loss(outcome))
     elif not attempt.climb.converged:

@@ -62,8 +62,9 @@ def _on_ladders(run: StoredRun, changes: Changes, ladders: list[int], notable: f
         return []
     return [
         f"The result leans on the top level of a ladder: {finding}, not "
-        f"{run.final_entanglement:.4f}. If the real system has more levels, design with "
-        f"truncated: {ladders} and refine: true. If it has not, say so with truncated: []."
+        f"{run.final_entanglement:.4f}. If the real system has more levels, give it more in "
+        f"dims, or design with truncated: {ladders} and refine: true. If it has not, say so with "
+        "truncated: []."
     ]
 
 
