@@ -17,7 +17,7 @@ from lyapctl.report.curves import colour_entries, dash_entries
 from lyapctl.report.labels import counted, measure_label, result_label, time_unit
 from lyapctl.report.style import LEAST_GAP, Entry, Style, colour, dash, legend, panels
 from lyapctl.report.traces import Trace, control_names, traces_of
-from lyapctl.storage.knots import knots_of
+from lyapctl.storage.knots import constants_of, knots_of
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array
 from lyapctl.storage.runs import StoredRun
@@ -38,13 +38,18 @@ def spectrum(results: Sequence[Result]) -> Figure:
     """Each field's power, up to half the rate of its slots or samples. Many fields are summed."""
     traces = traces_of(results)
     figure, (axes,) = panels(1, 1, height=3.2)
-    labels = control_names(traces)
+    # A constant has only the spectrum of its ends, which would hide that of the fields that vary.
+    constants = set.intersection(*(set(constants_of(trace.result)) for trace in traces))
+    labels = [name for name in control_names(traces) if name not in constants]
+    labels = labels or control_names(traces)
+    shown = set(labels)
     summed = len(labels) > _MOST_SPECTRA
     if summed:
         labels = ["all fields"]
     for index, trace in enumerate(traces):
         frequencies, powers = _periodogram(trace)
-        names = trace.result.control_names
+        names = tuple(name for name in trace.result.control_names if name in shown)
+        powers = powers[:, [trace.result.control_names.index(name) for name in names]]
         if summed:
             powers = powers.sum(axis=1, keepdims=True)
             names = ("all fields",)

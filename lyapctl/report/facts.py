@@ -11,12 +11,12 @@ from lyapctl.physics.weyl import nearest_gate
 from lyapctl.report.gates import nearest_in_words
 from lyapctl.report.labels import counted, measure_label, measured_part, time_unit
 from lyapctl.report.points import is_gate, known, nearest_bell
-from lyapctl.storage.knots import Knots, knots_of
-from lyapctl.storage.pulses import Pulse
+from lyapctl.storage.knots import Knots, constants_of, knots_of
 from lyapctl.storage.runs import StoredRun
 
 VISIBLE_CHANGE = 1e-6  # in entanglement: the default max_gap, so less is not worth a remark
 _SAME_IN_BOTH_FRAMES = 1e-9  # a smaller difference between the frames is the solver's error
+_MOST_CONSTANTS = 6  # more would not fit on a line
 
 
 class Fact(NamedTuple):
@@ -170,13 +170,14 @@ def _on_fields(run: StoredRun) -> Iterator[Fact]:
     if figure_of(run, "kicked"):
         parts.append("started by a kick")
     yield Fact("fields", ", ".join(parts))
+    yield from _on_constants(run)
 
     if run.pulse:
         slots = counted(len(run.pulse.amplitudes), "slot")
         text = f"{_duration(run)}, in {slots}"
         knots = knots_of(run)
         if knots:
-            text += f", {_knots_in_words(knots, run.pulse)}"
+            text += f", {_knots_in_words(knots, run)}"
         yield Fact("duration", text)
 
     gain_was_chosen = re.search("^gain: auto$", run.config, re.MULTILINE)
@@ -187,11 +188,22 @@ def _on_fields(run: StoredRun) -> Iterator[Fact]:
             yield Fact("chosen gain", ", ".join(gains))
 
 
-def _knots_in_words(knots: Knots, pulse: Pulse) -> str:
+def _on_constants(run: StoredRun) -> Iterator[Fact]:
+    """A frequency would otherwise stand for the peak amplitude, and hide the true one."""
+    constants = constants_of(run)
+    if not 0 < len(constants) <= _MOST_CONSTANTS or run.pulse is None:
+        return
+    text = ", ".join(f"{name} = {value:.9g}" for name, value in constants.items())
+    varies = [name not in constants for name in run.control_names]
+    if any(varies):
+        text += f"; the other fields peak at {abs(run.pulse.amplitudes[:, varies]).max():.6g}"
+    yield Fact("constant", text)
+
+
+def _knots_in_words(knots: Knots, run: StoredRun) -> str:
     knots_of_each_field = np.bincount(knots.control)
     most = int(knots_of_each_field.max())
-    # One knot is not enough to tell: a filter makes a constant command rise and fall.
-    if most == 1 and np.allclose(pulse.amplitudes, pulse.amplitudes[0], atol=0):
+    if len(constants_of(run)) == len(run.control_names):
         return "constant fields"
     if knots_of_each_field.min() < most:
         return f"from up to {counted(most, 'knot')}"

@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox, TransformedBbox
 from lyapctl.report.curves import Curve, colour_map, dash_entries, plot_by_trace
 from lyapctl.report.style import COLOURS, GREY, Entry, Style, colour, dash, legend
 from lyapctl.report.traces import Trace, control_names
-from lyapctl.storage.knots import knots_of
+from lyapctl.storage.knots import constants_of, knots_of
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array
 from lyapctl.storage.runs import StoredRun
@@ -20,6 +20,7 @@ from lyapctl.storage.runs import StoredRun
 _MOST_LINES = 6  # more fields than this hide one another
 _MOST_NAMED = 2 * len(COLOURS)  # each colour serves a thick line and a thin one
 _MOST_KNOTS = 80  # in all; more marks than this hide the lines
+_OFF_SCALE = 2  # times the peak of the fields that vary
 _KNOT: Style = {"ls": "", "marker": "o", "ms": 4, "mfc": "white", "mew": 1}
 _FILTER_INPUT: Style = {"lw": 0.8, "alpha": 0.35}
 # In fractions of the panel: a little wider, so that the knots at the two ends are drawn whole.
@@ -32,15 +33,19 @@ def fields(axes: Axes, traces: list[Trace]) -> None:
         _as_colour_map(axes, traces[0])
         return
     styles = {name: _line_style(index) for index, name in enumerate(names)}
+    off_scale = _off_scale(traces[0]) if len(traces) == 1 else {}
     for index, trace in enumerate(traces):
         curve = _as_played(trace)
         for name, field in zip(trace.result.control_names, curve.values.T, strict=False):
-            axes.plot(curve.time, field, ls=dash(index), drawstyle=curve.drawstyle, **styles[name])
+            if name not in off_scale:
+                style = {"ls": dash(index), "drawstyle": curve.drawstyle, **styles[name]}
+                axes.plot(curve.time, field, **style)
     axes.set_ylabel("control field")
-    entries = [Entry(name, styles[name]) for name in names[:_MOST_NAMED]]
+    entries = [Entry(name, styles[name]) for name in names[:_MOST_NAMED] if name not in off_scale]
+    entries += [Entry(f"{name} = {value:.6g}", {"ls": ""}) for name, value in off_scale.items()]
     if len(traces) == 1:  # among several runs, nothing would say whose these are
         entries += _plot_filter_input(axes, traces[0].result)
-        entries += _plot_knots(axes, traces[0].result)
+        entries += _plot_knots(axes, traces[0].result, off_scale)
     legend(axes, entries + dash_entries(traces))
 
 
@@ -54,6 +59,16 @@ def field_strength(axes: Axes, traces: list[Trace]) -> None:
     axes.set_ylabel("field strength ‖u‖")
 
 
+def _off_scale(trace: Trace) -> dict[str, float]:
+    """The constant fields that would flatten the others. The legend gives their values instead."""
+    constants = constants_of(trace.result)
+    varies = [name not in constants for name in trace.result.control_names]
+    if not constants or not any(varies):
+        return {}
+    peak = abs(_as_played(trace).values[:, varies]).max()
+    return {name: value for name, value in constants.items() if abs(value) > _OFF_SCALE * peak}
+
+
 def _plot_filter_input(axes: Axes, run: Result) -> list[Entry]:
     if not (isinstance(run, StoredRun) and run.pulse and "pulse/commands" in run.details):
         return []
@@ -64,11 +79,13 @@ def _plot_filter_input(axes: Axes, run: Result) -> list[Entry]:
     return [Entry("filter's input", {"color": GREY, **_FILTER_INPUT})]
 
 
-def _plot_knots(axes: Axes, run: Result) -> list[Entry]:
+def _plot_knots(axes: Axes, run: Result, off_scale: dict[str, float]) -> list[Entry]:
     knots = knots_of(run)
     if knots is None or len(knots.time) > _MOST_KNOTS:
         return []
-    for control in range(len(run.control_names)):
+    for control, name in enumerate(run.control_names):
+        if name in off_scale:
+            continue
         own = knots.control == control
         style = {"color": colour(control), "zorder": 3, **_KNOT}
         (marks,) = axes.plot(knots.time[own], knots.value[own], **style)

@@ -49,7 +49,7 @@ def populations(axes: Axes, traces: list[Trace]) -> None:
             axes.plot(trace.time, values, color=colour(position), ls=dashes)
             drawn.append(values)
     if len(labels) < len(occupied):
-        title += f"\n({len(labels)} largest of {len(occupied)})"
+        title += f"\n({len(labels)} largest of {len(occupied)} occupied)"
     axes.set_ylabel(title)
     axes.update_datalim([(0, 0)])  # or constant populations would be drawn to rounding error
     axes.autoscale_view()

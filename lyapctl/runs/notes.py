@@ -7,6 +7,7 @@ import numpy as np
 from lyapctl import caps
 from lyapctl.config.loader import Config, remarks_on, settings_of
 from lyapctl.config.model import Settings
+from lyapctl.design.ranges import ranges_of
 from lyapctl.dynamics.problem import Feedback, Playback, Problem, Response
 from lyapctl.physics.seeds import folded
 from lyapctl.problems.experiment import Experiment, batch
@@ -31,6 +32,7 @@ def warnings(config: Config, experiment: Experiment) -> list[str]:
     found += _on_couplings(settings, problem)
     found += _on_controls(settings, problem)
     found += _on_goal(settings, experiment)
+    found += _on_frequencies(experiment, problem)
     if isinstance(problem.drive, Playback):
         found += _on_pulse(problem, problem.drive)
     elif not settings.tuned:
@@ -72,6 +74,19 @@ def _on_goal(settings: Settings, experiment: Experiment) -> Iterator[str]:
         yield UNENTANGLEABLE
     if settings.stop_early and settings.noise and not settings.pulse:
         yield "stop_early has no effect under noise, where a state that coasts would decay."
+
+
+def _on_frequencies(experiment: Experiment, problem: Problem) -> Iterator[str]:
+    if experiment.refinement is None or not problem.depends_on_time:
+        return
+    is_frequency = ranges_of(problem, float(problem.drive.horizon[0])).is_frequency
+    knots = experiment.refinement.shaping.knots
+    for control, name in enumerate(experiment.settings.hamiltonians.control_names):
+        if is_frequency[control] and knots[control] is None:
+            yield (
+                f"{name} acts as a frequency, and may vary during the pulse. For one steady tone, "
+                f"give refine: {{knots: {{{name}: 1}}}}."
+            )
 
 
 def _on_pulse(problem: Problem, pulse: Playback) -> Iterator[str]:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lyapctl.arrays import Integers, Reals
 from lyapctl.storage.results import Result
 from lyapctl.storage.runs import StoredRun
@@ -28,3 +30,16 @@ def knots_of(result: Result) -> Knots | None:
         time=result.details[f"{GROUP}/time"],
         value=result.details[f"{GROUP}/value"],
     )
+
+
+def constants_of(result: Result) -> dict[str, float]:
+    """The fields that were designed as one number, such as a tone's frequency, by their names."""
+    knots = knots_of(result)
+    if knots is None or not isinstance(result, StoredRun) or result.pulse is None:
+        return {}
+    constants = {}
+    for control, field in enumerate(result.pulse.amplitudes.T):
+        # One knot is not enough to tell: a filter or zero ends make its field rise and fall.
+        if (knots.control == control).sum() == 1 and np.allclose(field, field[0], atol=0):
+            constants[result.control_names[control]] = float(field[0])
+    return constants
