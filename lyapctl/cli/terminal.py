@@ -58,7 +58,7 @@ class ProgressBar:
             self._draw(report, detail)
         elif now - self._silent_since > _LOG_SECONDS:
             self._silent_since = now
-            print(f"{report.activity}: {detail}" if detail else report.activity, file=sys.stderr)
+            print(f"{report.activity}: {detail or 'under way'}", file=sys.stderr)
 
     def _draw(self, report: Report, detail: str) -> None:
         if self._bar is None:

@@ -75,7 +75,7 @@ def _read_position(given: Any, info: ValidationInfo) -> tuple[float, ...]:
 
 
 def _read_atoms(given: Any, info: ValidationInfo) -> Atoms:
-    if isinstance(given, dict):
+    if isinstance(given, dict) and given.keys() & {"chain", "ring"}:
         return Pattern.read(given, info)
     if not isinstance(given, list | np.ndarray):
         raise InputError(f"must be {_FORMS}.")

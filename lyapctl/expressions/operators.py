@@ -32,6 +32,9 @@ from lyapctl.physics.functions import function_of
 from lyapctl.physics.operators import Matrix, adjoint
 
 _AS_IDENTITY = "I was read as the identity; the imaginary unit is 1j."
+_PAULI_BY_NAME = re.compile(
+    r"((sigma|σ)_?([xyzpm]|plus|minus)?|[sSJ]_?([pm]|plus|minus)|[sS]_?[xyz])_?\d*"
+)
 _ROUNDING = 1e-12  # relative to the terms that were added up
 _TERM_BY_TERM_UP_TO = 2**14  # states; beyond, a matrix for each term of a long sum takes seconds
 
@@ -316,6 +319,13 @@ class OperatorAlgebra(Register):
     def advice(self, node: Node) -> str:
         if node.text == "t":
             return "Only hamiltonians may depend on the time, and t is not a parameter."
+        if node.text in ("hbar", "ħ", "ℏ"):
+            return "Here ħ = 1, so leave it out, and give each energy in radians per unit time."
+        if _PAULI_BY_NAME.fullmatch(node.text):
+            return (
+                "The Pauli matrices on site 0 are X0, Y0 and Z0. Level 0 has Z = +1, so σ₊, which "
+                "is (X0 + 1j*Y0)/2, is a0, and σ₋ is adag0. For a larger spin, J₊ is Jx0 + 1j*Jy0."
+            )
         run_together = re.fullmatch("(X|Y|Z|adag|a|n|J[xyz])([i-m])", node.text)
         if run_together:
             name, index = run_together.groups()

@@ -128,6 +128,10 @@ class Scalars:
         raise InputError(f"uses {quoted(node.text)}, which is not known here. {self.advice(node)}")
 
     def advice(self, node: Node) -> str:
+        if node.kind in ("site", "transition"):
+            return "Only a number will do, and no parameter can stand for an operator."
+        if node.text in ("um", "µm", "μm", "nm"):
+            return "Lengths carry no unit. Those of atoms are bare numbers in µm."
         otherwise = "Define it under parameters, or write a number."
         return suggestion(node.text, [*self.parameters, *FUNCTIONS, "pi"], otherwise)
 

@@ -1,5 +1,7 @@
 """The form that a config asks of a designed pulse, checked against its limits and slots."""
 
+from itertools import compress
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,12 +27,12 @@ def shaping_of(settings: Settings, options: Refine, limits: Limits, edges: Reals
     low_pass = None
     if options.bandwidth:
         with under("bandwidth"):
-            _need_zero(limits, np.ones(limits.lower.shape[1], bool))
+            _need_zero(settings, limits, np.ones(limits.lower.shape[1], bool))
             low_pass = low_pass_of(settings, options.bandwidth, limits)
             _check_low_pass(low_pass, edges)
     with under("zero_ends"):
         zero_ends = zero_ends_of(settings, options)
-        _need_zero(limits, np.array(zero_ends))
+        _need_zero(settings, limits, np.array(zero_ends), " List only the others in zero_ends.")
     with under("knots"):
         knots = knot_counts(settings, options.knots)
     shaping = Shaping(
@@ -66,9 +68,15 @@ def shape_of(settings: Settings, options: Refine) -> str:
     return (start_shape or "steps") if options.start else "smooth"
 
 
-def _need_zero(limits: Limits, controls: NDArray[np.bool_]) -> None:
-    if (limits.lower[0, controls] > 0).any() or (limits.upper[0, controls] < 0).any():
-        raise InputError("takes the fields to zero, which the amplitude limits forbid.")
+def _need_zero(
+    settings: Settings, limits: Limits, controls: NDArray[np.bool_], remedy: str = ""
+) -> None:
+    forbidden = controls & ((limits.lower[0] > 0) | (limits.upper[0] < 0))
+    if forbidden.any():
+        names = ", ".join(compress(settings.hamiltonians.control_names, forbidden))
+        raise InputError(
+            f"takes the fields to zero, which the amplitude limits forbid for {names}.{remedy}"
+        )
 
 
 def check_knots(shaping: Shaping, names: tuple[str, ...], edges: Reals) -> None:

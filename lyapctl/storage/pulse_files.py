@@ -26,6 +26,11 @@ def write_pulse(pulse: Pulse, path: Path) -> None:
 def read_pulse(path: Path) -> PulseFile:
     if path.suffix.lower() == ".npz":
         return _read_archive(path)
+    if path.suffix.lower() == ".json":
+        raise InputError(
+            f"{path}: a device's program is not read as a pulse. `lyapctl export` replays one as "
+            "it writes it. To replay the design, give its result file."
+        )
     return parse_text(read_text(path), str(path))
 
 

@@ -8,6 +8,8 @@ from support import cli, run
 
 import lyapctl
 from lyapctl.design.low_pass import LowPass
+from lyapctl.report.summary import run_text
+from lyapctl.validation import validate
 
 PAIR = {"measure": "concurrence", "initial_state": "|00>", "samples": 2}
 COSTLY = PAIR | {
@@ -151,3 +153,41 @@ def test_the_filter_feels_a_long_slot_beside_short_ones():
     middles = (edges[1:] + edges[:-1]) / 2
     whole_matrix = np.diff(ndtr((edges - middles[:, None]) / low_pass.sigma), axis=1)
     np.testing.assert_allclose(low_pass.matrix(edges, edges).toarray(), whole_matrix, atol=1e-16)
+
+
+def test_a_tone_is_printed_by_name_and_kept_from_flattening_the_envelope():
+    config = whole("10*ZI + 4*IZ + x*cos(w*t)*XX", "x", "w") | {
+        "min_amplitude": {"x": 0, "w": 20},
+        "max_amplitude": {"x": 0.5, "w": 36},
+        "horizon": 6,
+    }
+    refine = {"knots": {"x": 2, "w": 1}, "zero_ends": ["x"], "attempts": 1, "max_iterations": 5}
+    result = run(config, refine=refine)
+    peak, tone = result.pulse.amplitudes.max(axis=0)
+    assert f"w = {tone:.9g}; the other fields peak at {peak:.6g}" in run_text(result)
+    (fields,) = result.figure("fields").axes
+    assert fields.get_ylim()[1] < 1
+    assert any(f"w = {tone:.6g}" in text.get_text() for text in fields.get_legend().texts)
+    assert len(result.figure("spectrum").axes[0].lines) == 1
+
+    assert not result.notes
+    (note,) = validate(lyapctl.load_config(config | {"refine": True}))[1]
+    assert "w acts as a frequency" in note
+    with pytest.raises(lyapctl.InputError, match=r"forbid for w\. List only the others"):
+        run(config, refine={"zero_ends": True})
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"hamiltonians.drift": "hbar*ZZ"}, "ħ = 1"),
+        ({"hamiltonians.drift": "sigma_x0"}, "X0, Y0 and Z0"),
+        ({"hamiltonians.drift": "sp0 + h.c."}, "σ₊.* is a0"),
+        ({"parameters.A": "X0 + X1", "hamiltonians.drift": "A"}, "no parameter can stand for"),
+        ({"pulse": "program.json"}, "program is not read as a pulse"),
+    ],
+    ids=str,
+)
+def test_a_papers_own_spelling_gets_ours(changes, words):
+    with pytest.raises(lyapctl.InputError, match=words):
+        lyapctl.load_config(COSTLY, changes)
