@@ -75,12 +75,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_key_kind_and_dataset_is_documented():
-    stored = {name for kind in ("run", "sweep") for name in datasets(DATA / f"format2_{kind}.h5")}
+    stored = {name for path in DATA.glob("format[23]_*.h5") for name in datasets(path)}
     listed = {
         "config": [*Settings.model_fields, *Refine.model_fields, *KINDS],
         "commands": [*tables.KINDS, *figures.KINDS],
         "formats": {name.split("/")[-1] for name in stored}
-        - {"solver.max_steps", "axis.initial_state"},
+        - {"solver.max_steps", "axis.initial_state", "parameters.s"},
     }
     for page, names in listed.items():
         text = (DOCS / f"{page}.md").read_text()

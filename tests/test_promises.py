@@ -1,4 +1,4 @@
-"""Programs and configs written for 1.0.0 and for 1.1.0 give what they gave then."""
+"""Programs and configs written for each release give what they gave then."""
 
 import json
 import subprocess
@@ -18,7 +18,11 @@ def leaves(tree, path=()):
 
 @pytest.mark.parametrize(
     ("script", "output"),
-    [("public_script.py", "release_1.json"), ("public_script_2.py", "release_2.json")],
+    [
+        ("public_script.py", "release_1.json"),
+        ("public_script_2.py", "release_2.json"),
+        ("public_script_3.py", "release_3.json"),
+    ],
 )
 def test_a_script_for_an_earlier_release_prints_the_same(script, output):
     printed = subprocess.check_output([sys.executable, DATA / script], text=True)

@@ -25,7 +25,7 @@ from lyapctl.storage.files import atomic, reason_of
 from lyapctl.storage.journal import journal_path
 from lyapctl.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CHUNK_BYTES = 2**17  # a chunk is read whole to check it, so a small one keeps single rows quick
 _LARGE_ROW_BYTES = 2**24  # a row of this size is itself split into chunks, as h5py sees fit
 # From 1.8, HDF5 checksums its own records. A chunk cache would hide a full disk until too late.

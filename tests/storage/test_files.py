@@ -33,7 +33,7 @@ def test_a_run_file_has_the_documented_layout():
     }
     assert expected.items() <= shapes.items()
     with h5py.File("r.h5") as file:
-        assert [file.attrs[key] for key in ("format_version", "kind", "seed")] == [2, "run", 3]
+        assert [file.attrs[key] for key in ("format_version", "kind", "seed")] == [3, "run", 3]
         assert {"config", "status", "created", "conventions", "lyapctl_version"} <= set(file.attrs)
         assert lyapctl.load_result("r.h5").seed == 3  # while the user has it open too
         assert np.array_equal(
@@ -100,26 +100,41 @@ def test_damaged_files_are_named_and_never_overwritten(kind, damage, message):
             lyapctl.run(KET, path)
 
 
-@pytest.mark.parametrize("kind", ["run", "sweep"])
-def test_the_format_2_files_open_whole_and_rerun(kind):
-    path = DATA / f"format2_{kind}.h5"
+@pytest.mark.parametrize("path", sorted(DATA.glob("format[23]_*.h5")), ids=lambda path: path.stem)
+def test_the_files_of_later_formats_open_whole(path):
     stored, raw = lyapctl.load_result(path), datasets(path)
-    if kind == "run":
+    if isinstance(stored, lyapctl.RunResult):
         loaded = vars(stored) | stored.figures | stored.details
         loaded |= {f"hamiltonians/{name}": value for name, value in stored.hamiltonians.items()}
         loaded |= {f"pulse/{name}": value for name, value in vars(stored.pulse).items()}
-        # It is self-tuned, so it promises its figure or better, and `steps` gives its very pulse.
-        assert lyapctl.run(stored.config).final_entanglement >= stored.final_entanglement - 1e-6
-        as_steps = lyapctl.run(lyapctl.load_config(stored.config, {"refine.shape": "steps"}))
-        assert as_steps.final_entanglement == pytest.approx(stored.final_entanglement, abs=1e-7)
     else:
         loaded = {name: stored.read(name) for name in raw}
-        np.testing.assert_allclose(
-            lyapctl.sweep(stored.config)["final_objective"], stored["final_objective"], atol=1e-7
-        )
     for name, values in raw.items():
         is_text = np.asarray(values).dtype.kind in "SO"
         np.testing.assert_equal(loaded[name], values.astype(str) if is_text else values)
+
+
+def test_the_format_2_run_reruns():
+    stored = lyapctl.load_result(DATA / "format2_run.h5")
+    # It is self-tuned, so it promises its figure or better, and `steps` gives its very pulse.
+    assert lyapctl.run(stored.config).final_entanglement >= stored.final_entanglement - 1e-6
+    as_steps = lyapctl.run(lyapctl.load_config(stored.config, {"refine.shape": "steps"}))
+    assert as_steps.final_entanglement == pytest.approx(stored.final_entanglement, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ["format3_run", "format3_device"])
+def test_the_format_3_runs_rerun(name):
+    stored = lyapctl.load_result(DATA / f"{name}.h5")
+    again = lyapctl.run(stored.config)
+    np.testing.assert_allclose(again.pulse.amplitudes, stored.pulse.amplitudes, atol=1e-7)
+    np.testing.assert_allclose(again.state, stored.state, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["format2_sweep", "format3_sweep"])
+def test_the_sweeps_of_later_formats_rerun(name):
+    stored = lyapctl.load_result(DATA / f"{name}.h5")
+    again = lyapctl.sweep(stored.config)
+    np.testing.assert_allclose(again["final_objective"], stored["final_objective"], atol=1e-7)
 
 
 def everything_in(path):
