@@ -5,10 +5,8 @@ import re
 import pytest
 
 import lyapctl
-from lyapctl.config.loader import settings_of
 from lyapctl.examples import examples, headline
-from lyapctl.problems.build import build
-from lyapctl.validation import _knots
+from lyapctl.validation import validate
 
 BASE = {
     "time_unit": "us",
@@ -47,8 +45,8 @@ def test_a_slip_gets_its_remedy(changes, remedy):
     ],
 )
 def test_validate_says_which_field_has_which_knots(knots, words):
-    experiment = build(settings_of(lyapctl.load_config(BASE, {"refine": {"knots": knots}})))
-    assert _knots(experiment.refinement.shaping, ("x", "y")) == words
+    text, _ = validate(lyapctl.load_config(BASE, {"refine": {"knots": knots}}))
+    assert f"smooth, with {words}\n" in text
 
 
 def test_each_example_is_listed_in_whole_sentences():
