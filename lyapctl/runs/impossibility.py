@@ -38,6 +38,7 @@ Terms as small as the rounding of their operator are taken to be absent.
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ from lyapctl.measures.entangling_power import EntanglingPower
 from lyapctl.measures.fidelity import Fidelity
 from lyapctl.measures.fisher import FisherInformation
 from lyapctl.physics.couplings import coupled_pairs, groups_of
+from lyapctl.physics.noise import Dissipator
 from lyapctl.physics.operators import OperatorStack, entries
 from lyapctl.physics.separability import (
     coupling_norm,
@@ -77,7 +79,9 @@ def uncoupled_cut(problem: Problem) -> Cut | None:
     """A cut that nothing joins, and across which the start is too little entangled to converge."""
     measure = problem.goal.measure
     dims = measure.space.dims
-    groups = groups_of(len(dims), _joined_by_hamiltonians(problem) + _joined_by_noise(problem))
+    groups = groups_of(len(dims), _joined_by_hamiltonians(problem))
+    if len(groups) > 1:
+        groups = groups_of(len(dims), _joined_by_hamiltonians(problem) + _joined_by_noise(problem))
     if len(groups) == 1:
         return None
     if isinstance(on_its_part(measure), EntanglingPower):  # whose inputs are product states
@@ -197,13 +201,15 @@ def _joined_by_hamiltonians(problem: Problem) -> Pairs:
 
 def _joined_by_noise(problem: Problem) -> Pairs:
     dims = _with_reference(problem)
-    pairs = []
-    for system in problem.systems:
-        noise = system.dissipator
-        if noise is not None and noise.norm[0]:  # it acts on each site twice, from left and right
-            for first, second in coupled_pairs([noise], noise.norm, dims + dims):
-                pairs.append((first % len(dims), second % len(dims)))
-    return pairs
+    noises = (system.dissipator for system in problem.systems)
+    return [pair for noise in noises if noise is not None for pair in _joined_by(noise, dims)]
+
+
+@lru_cache(maxsize=4)
+def _joined_by(noise: Dissipator, dims: tuple[int, ...]) -> Pairs:
+    """It acts on each site twice, from the left and from the right."""
+    pairs = coupled_pairs([noise], noise.norm, dims + dims) if noise.norm[0] else []
+    return [(first % len(dims), second % len(dims)) for first, second in pairs]
 
 
 @operator_cache(maxsize=4)
