@@ -186,11 +186,11 @@ def sized(job: str, *case: object, cores: int = 1, **environment: str) -> dict[s
 
 
 def symmetry(folder: Path) -> None:
-    table("G: one value and gradient on a ring", "Atoms", "Reduced", "Whole", "Ratio")
-    for atoms in (8, 12, 14):
-        found = sized("ring_gradient", atoms)
-        times = (f"{found[name] * 1e3:.3g} ms" for name in ("reduced", "whole"))
-        row(atoms, *times, f"{found['whole'] / found['reduced']:.0f}×")
+    table("G: one value and gradient on a ring", "Atoms", "Slots", "Reduced", "Whole", "Ratio")
+    for atoms, slots in ((8, 140), (12, 140), (12, 1400), (14, 140)):
+        found = sized("ring_gradient", atoms, slots)
+        times = (f"{found[name] * 1e3:,.1f} ms" for name in ("reduced", "whole"))
+        row(atoms, f"{slots:,}", *times, f"{found['whole'] / found['reduced']:.0f}×")
 
 
 def rings(folder: Path) -> None:
@@ -215,10 +215,13 @@ def noise(folder: Path) -> None:
         row(4 * levels, slots, f"{found['seconds']:.3g} s", peer, f"{found['error']:.0e}")
     steps = "replay", "feedback", "finer"
     table("The other steps, in gradients", "Dimension", "Slots", "Gradient", "Peak MB", *steps)
-    for levels, slots in ((6, 100), (12, 100), (12, 1000)):
-        found = sized("noisy_replay", levels, slots)
+    cases = [(9, 60, ("transmons_replay",))]
+    for levels, slots in ((6, 100), (12, 100), (12, 1000), (16, 100)):
+        cases.append((4 * levels, slots, ("noisy_replay", levels, slots)))
+    for dimension, slots, job in cases:
+        found = sized(*job)
         ratios = (f"{found[step] / found['gradient']:.2f}" for step in steps)
-        row(4 * levels, slots, f"{found['gradient']:.3g} s", f"{found['memory']:.0f}", *ratios)
+        row(dimension, slots, f"{found['gradient']:.3g} s", f"{found['memory']:.0f}", *ratios)
 
 
 def slotted(folder: Path) -> None:

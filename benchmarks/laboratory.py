@@ -34,14 +34,14 @@ RECORDS = ("ame4", "ame5", "ame6", "ame4_qutrits", "ame7", "ame8")
 
 class Timed(NamedTuple):
     result: lyapctl.RunResult
-    seconds: float  # of CPU, on all cores together, so no wait on an idle machine is longer
+    seconds: float
 
 
 def timed(name: str, seed: int, changes: dict[str, Any]) -> Timed:
     config = lyapctl.load_config(CONFIGS / f"{name}.yaml", changes | {"seed": seed})
-    began = time.process_time()
+    began = time.perf_counter()
     result = lyapctl.run(config)
-    return Timed(result, time.process_time() - began)
+    return Timed(result, time.perf_counter() - began)
 
 
 def compile_for(name: str) -> None:
@@ -71,7 +71,7 @@ def spread(values: list[float]) -> str:
 
 
 def reach(wanted: dict[str, float]) -> None:
-    heading("Example", "Wanted", "Seeds that reach it", "Worst", "Knots", "Longest, CPU s")
+    heading("Example", "Wanted", "Seeds that reach it", "Worst", "Knots", "Longest, s")
     for name, figure in wanted.items():
         results, seconds = zip(*designs(name, "smooth"), strict=True)
         values = [each.final_entanglement for each in results]
@@ -112,7 +112,7 @@ def simplicity() -> None:
 
 
 def records() -> None:
-    heading("Example", "Least possible", "Worst", "Seeds within 1e-6", "Knots", "Longest, CPU s")
+    heading("Example", "Least possible", "Worst", "Seeds within 1e-6", "Knots", "Longest, s")
     for name in RECORDS:
         results, seconds = zip(*designs(name, "smooth"), strict=True)
         first = results[0]

@@ -70,7 +70,7 @@ def least_time(work: Callable[[], Any]) -> float:
     return min(seconds)
 
 
-def problem_of(config: dict[str, Any]) -> Any:
+def problem_of(config: dict[str, Any] | Path) -> Any:
     from lyapctl.config.loader import load_config, settings_of
     from lyapctl.problems.build import build
     from lyapctl.problems.experiment import batch
@@ -86,15 +86,15 @@ def scoring(problem: Any, pulse: np.ndarray) -> Callable[[], Any]:
     return lambda: scorer(pulse)
 
 
-def ring_gradient(atoms: int) -> dict[str, float]:
+def ring_gradient(atoms: int, slots: int) -> dict[str, float]:
     """At a sweep of the detuning. Two slight flaws leave the second ring with no symmetry."""
     exact = ring(atoms)
     flawed = ring(atoms)
     flawed["hamiltonians"]["drift"] += " + 1e-6*(n0 + 2*n1)"
     seconds = {}
     for name, config in (("reduced", exact), ("whole", flawed)):
-        problem = problem_of(config | {"slot": 4 / 140})
-        progress = np.linspace(0, 1, 140)
+        problem = problem_of(config | {"slot": 4 / slots})
+        progress = np.linspace(0, 1, slots)
         pulse = np.stack([12 * np.sin(np.pi * progress), 60 * progress - 30], axis=1)
         seconds[name] = least_time(scoring(problem, pulse))
     return seconds
@@ -187,15 +187,24 @@ def with_dynamiqs(levels: int, pulse: np.ndarray) -> Callable[[], np.ndarray]:
 
 
 def noisy_replay(levels: int, slots: int) -> dict[str, float]:
+    concurrence = {"measure": {"kind": "concurrence", "sites": [0, 1]}, "max_amplitude": 4}
+    problem = problem_of(stabilisation(levels, slots) | concurrence)
+    return other_steps(problem, stabilising_pulse(slots))
+
+
+def transmons_replay() -> dict[str, float]:
+    """A system so small that its samples cost more than its propagation."""
+    problem = problem_of(Path(__file__).parent.parent / "configs" / "transmons_noisy.yaml")
+    return other_steps(problem, 0.1 * np.sin(np.arange(240)).reshape(60, 4))
+
+
+def other_steps(problem: Any, pulse: np.ndarray) -> dict[str, float]:
     """Each of a design's other steps, beside one of its gradients."""
     from lyapctl.design.finer import final_value
     from lyapctl.dynamics.problem import Playback
     from lyapctl.dynamics.solve import solve
     from lyapctl.dynamics.watch import Watch
 
-    concurrence = {"measure": {"kind": "concurrence", "sites": [0, 1]}, "max_amplitude": 4}
-    problem = problem_of(stabilisation(levels, slots) | concurrence)
-    pulse = stabilising_pulse(slots)
     played = problem.driven_by(Playback(problem.drive.edges, pulse))
     jobs = {
         "gradient": scoring(problem, pulse),
@@ -222,7 +231,15 @@ def slotted_sweep(starts: int) -> dict[str, float]:
     return {"seconds": least_time(lambda: swept(starts)) / starts}
 
 
-JOBS = (ring_gradient, ring_design, plain_replay, noisy_gradient, noisy_replay, slotted_sweep)
+JOBS = (
+    ring_gradient,
+    ring_design,
+    plain_replay,
+    noisy_gradient,
+    noisy_replay,
+    transmons_replay,
+    slotted_sweep,
+)
 
 if __name__ == "__main__":
     name, *arguments = sys.argv[1:]
