@@ -1,5 +1,7 @@
 """The command line. Commands parse, call and print; each imports only what it needs."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -13,11 +15,16 @@ from lyapctl.cli.streams import Expendable
 from lyapctl.errors import InputError, RunError
 from lyapctl.signals import STOP_SIGNALS
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _STDERR = 2  # the file descriptor: a handler cannot use the stream, which may be in mid-write
 _SHOW_CURSOR = b"\x1b[?25h\n"  # which the progress bar hides
 
 
 def main() -> None:
+    # Imports make many objects and little garbage. At the usual rate, and again on the way out,
+    # the collector's passes over them would be a fifth of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for number in STOP_SIGNALS:
         # nohup ignores SIGHUP on purpose. A shell ignores SIGINT for any job in the background.
         if number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN:
