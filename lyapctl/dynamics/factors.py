@@ -29,7 +29,7 @@ from lyapctl.compiled.memory import Buffer, Layout
 from lyapctl.compiled.routine import NoData, Routine
 from lyapctl.compiled.signatures import Signature
 from lyapctl.dynamics.problem import Problem
-from lyapctl.dynamics.products import blocks_in
+from lyapctl.dynamics.products import blocks_in, lane_sum
 
 _ROUNDING = 1e-15  # an eigenvalue of ρ below this is rounding error
 # No entry of a positive matrix passes its greatest diagonal one. One whose square is this many
@@ -115,6 +115,7 @@ def factorise_positive(data: _Cholesky, rho: Buffer, factor: Buffer) -> float:
     size = len(rho)
     remainders = data.remainders[0]
     trace = 0.0
+    kept = 0.0  # the factor's squared norm
     for first in range(0, rho.shape[1], size):
         for i in range(size):
             remainders[i] = rho[i, first + i].real
@@ -128,14 +129,14 @@ def factorise_positive(data: _Cholesky, rho: Buffer, factor: Buffer) -> float:
             for i in range(size):
                 column[0, i] = rho[pivot, first + i].real
                 column[1, i] = -rho[pivot, first + i].imag
-            _finish_column(data, rank, pivot)
+            kept += _finish_column(data, rank, pivot)
             rank += 1
         for i in range(size):
             for k in range(rank):
                 factor[i, first + k] = cartesian(data.columns[k, 0, i], data.columns[k, 1, i])
             for k in range(rank, size):
                 factor[i, first + k] = 0j
-    scale(factor.flat, 1.0 / sqrt(norm_squared(factor.flat)), factor.flat)
+    scale(factor.flat, 1.0 / sqrt(kept), factor.flat)
     return trace
 
 
@@ -151,12 +152,13 @@ def _place_of_greatest(values: Buffer, size: int) -> int:
 
 
 @kernel
-def _finish_column(data: _Cholesky, number: int, pivot: int) -> None:
-    """Turn the pivot's column of ρ into the factor's: take the earlier columns off, and scale."""
+def _finish_column(data: _Cholesky, number: int, pivot: int) -> float:
+    """Turn the pivot's column of ρ into the factor's, and return its squared norm."""
     column = data.columns[number]
     greatest = data.remainders[0, pivot]
     root = sqrt(greatest)
     data.remainders[0, pivot] = -math.inf
+    squares = 0.0
     for row in range(0, column.shape[1], STRIP):
         entries = load(column, row)
         for k in range(number):
@@ -167,4 +169,6 @@ def _finish_column(data: _Cholesky, number: int, pivot: int) -> None:
         entries = where(is_sound & (remainders > -math.inf), entries * (1.0 / root), 0j)
         save(column, row, entries)
         save(data.remainders, row, remainders - dot(entries, entries))
+        squares += dot(entries, entries)
     column[0, pivot] = root
+    return float(greatest + lane_sum(squares))
