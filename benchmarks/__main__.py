@@ -17,8 +17,13 @@ from benchmarks.pulses import GRADIENTS
 ROOT = Path(__file__).parent.parent
 SOLVERS = ("lyapctl", "SciPy", "QuTiP", "Diffrax")
 CORES = sorted(os.sched_getaffinity(0))
-# Some machines pin OpenBLAS to an old kernel, which would slow the peers.
-ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS_")}
+# Some machines pin OpenBLAS to an old kernel, which would slow the peers. Some keep no bytecode,
+# which would slow every start.
+ENVIRONMENT = {
+    key: value
+    for key, value in os.environ.items()
+    if not key.startswith(("OPENBLAS_", "PYTHONDONTWRITEBYTECODE"))
+}
 
 
 def python(*arguments: object, cores: int = 1, **environment: str) -> tuple[str, float, float]:
