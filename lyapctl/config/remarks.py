@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from lyapctl.config import trees
 from lyapctl.config.model import Settings
 from lyapctl.errors import InputError, Key, dotted, plural
 from lyapctl.expressions.names import Wanted, remarks_on_names
+from lyapctl.expressions.nodes import Parameter
 from lyapctl.expressions.syntax import parse
 from lyapctl.expressions.tokens import names_in
 
@@ -54,7 +56,7 @@ def _remarks(key: Key, text: str, settings: Settings) -> list[str]:
     if path[:2] == ["hamiltonians", "fields"]:
         return []
     parameters = settings.hamiltonian_names if path[0] == "hamiltonians" else settings.names
-    remarks = [*parse(text, parameters).remarks, *remarks_on_names(text, parameters, _wanted(path))]
+    remarks = list(_on_text(text, tuple(parameters.items()), _wanted(path)))
     is_curve = path[0] == "measure" and path[-1] in ("G", "f")
     if is_curve and "x" in parameters and "x" in names_in(text):
         remarks.append(
@@ -62,6 +64,14 @@ def _remarks(key: Key, text: str, settings: Settings) -> list[str]:
             "another name."
         )
     return remarks
+
+
+@lru_cache(maxsize=256)  # a program may run one config again and again
+def _on_text(
+    text: str, names: tuple[tuple[str, Parameter], ...], wanted: Wanted
+) -> tuple[str, ...]:
+    parameters = dict(names)
+    return (*parse(text, parameters).remarks, *remarks_on_names(text, parameters, wanted))
 
 
 def _path_of(key: Key) -> list[str]:

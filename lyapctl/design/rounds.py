@@ -94,7 +94,7 @@ class Rounds:
     def preferred(self, attempts: list[Attempt]) -> Attempt:
         """Return the gentlest that succeeded, unless the config's own costs say which is best."""
         successes = [attempt for attempt in attempts if attempt.succeeded]
-        if not successes or self.refinement.costs:
+        if len(successes) < 2 or self.refinement.costs:
             return best_of(attempts)
         return min(successes, key=self.effort)
 

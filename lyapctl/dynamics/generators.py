@@ -17,6 +17,8 @@ from lyapctl.dynamics.problem import System
 from lyapctl.physics.noise import Dissipator
 from lyapctl.physics.operators import OperatorStack
 
+_NO_NOISE = Dissipator.of([], 2)  # which has no entries
+
 
 class Entries(NamedTuple):
     """Of every G_k as it acts on a flattened factor, sorted by k, row and column."""
@@ -97,7 +99,7 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, system: System, layout: Layout) -> "Noise":
-        dissipator = system.dissipator or Dissipator.of([], 2)  # which has no entries
+        dissipator = system.dissipator or _NO_NOISE
         return cls(_Listed.of(dissipator.jumps, layout), _Listed.of(dissipator.decay, layout))
 
 

@@ -6,6 +6,7 @@ A *modulated* system has a more general H(u, t), as `modulation.py` describes.
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,7 +74,7 @@ class Goal(Batched):
     bound: PointReals  # NaN if unknown
     max_gap: PointReals
 
-    @property
+    @cached_property
     def target(self) -> Reals:
         """What a result is judged against: the bound or, failing that, the ceiling."""
         return np.where(np.isnan(self.bound), self.measure.ceiling, self.bound)
