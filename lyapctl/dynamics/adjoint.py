@@ -10,8 +10,9 @@ of the basis states' populations p_i at prices c_i. The costate λ_s = ∂J/∂y
     ∂J/∂u_sk = Re ⟨λ_s+1| ∂exp(G Δt_s)/∂u_sk |y_s⟩.
 
 That vector–Jacobian product is taken through the very Chebyshev series which propagates the state,
-so it is exact to rounding for slots of any length. Only the states at the slots' edges are kept
-(checkpointing), and each slot's series is computed again on the way back.
+so it is exact to rounding for slots of any length. The states at the slots' edges are kept
+(checkpointing), with as many slots' series as stay in the cache. The others' series are computed
+again on the way back.
 """
 
 from typing import NamedTuple
@@ -41,6 +42,7 @@ from lyapctl.dynamics.products import Backward
 from lyapctl.dynamics.reduction import reduction_of
 
 _EIGENVALUE_FLOOR = 1e-14  # just above rounding error; keeps a noisy state's factor invertible
+_KEPT_BYTES = 2**22  # of series. From further off than the cache, a term is no quicker to fetch.
 _VALUE, _SMOOTH, _RUNNING_COST = range(3)  # places in `readings`
 
 
@@ -69,6 +71,9 @@ class _Adjoint(NamedTuple):
     term_costates: Buffer  # the costate of each term of a series, or of the latest three
     at_edges: Buffer  # the state at each slot's edge
     at_pieces: Buffer  # the state at the start of each piece of one slot
+    kept_terms: Buffer  # of the slots' series, one after another
+    kept_weights: Buffer
+    kept_starts: Buffer  # slot s owns kept_starts[s]:kept_starts[s + 1] of those, which may be none
     readings: Buffer
     gradient: Buffer
 
@@ -94,6 +99,9 @@ class PulseScorer:
         exponential = Exponential.of(problem, generator, layout)
         planes = exponential.series.result.shape
         kept_costates = MOST_TERMS + 2 if generator.reads_costates else 3
+        room = min(
+            _KEPT_BYTES // exponential.series.result.memory.nbytes, MOST_TERMS * len(durations)
+        )
         self._pulse = np.zeros(largest.shape)
         self._gradient = np.zeros(largest.shape)
         self._readings = np.zeros(3)
@@ -117,6 +125,9 @@ class PulseScorer:
             at_pieces=layout.scratch(
                 most_pieces(problem, largest, durations), *planes, dtype=float
             ),
+            kept_terms=layout.shared(np.empty((room, *planes))),
+            kept_weights=layout.shared(np.empty(room)),
+            kept_starts=layout.shared(np.zeros(len(durations) + 1, np.int64)),
             readings=layout.shared(self._readings),
             gradient=layout.shared(self._gradient),
         )
@@ -156,8 +167,10 @@ def score_pulse(data: _Adjoint) -> None:
         copy(state.flat, data.at_edges[slot].flat)
         exponential.set_fields(data.pulse[slot], data.durations[slot])
         pieces = pieces_in(series, data.durations[slot])
+        order = 0
         for _ in range(pieces):
-            exponential.advance(data.durations[slot] / pieces)
+            order = exponential.advance(data.durations[slot] / pieces)
+        _keep_series(data, slot, order + 1 if pieces == 1 else 0)
     copy(state.flat, data.at_edges[len(data.pulse)].flat)
 
     _measure_final_state(data)
@@ -167,6 +180,19 @@ def score_pulse(data: _Adjoint) -> None:
         _add_running_cost(data, edge)
         if edge > 0:
             _backward_through_slot(data, edge - 1)
+
+
+@kernel
+def _keep_series(data: _Adjoint, slot: int, count: int) -> None:
+    """Keep this many terms of the last series, or none if there is no room for them all."""
+    series = data.exponential.series
+    first = data.kept_starts[slot]
+    if first + count > len(data.kept_terms):
+        count = 0
+    for k in range(count):
+        copy(series.terms[k].flat, data.kept_terms[first + k].flat)
+        data.kept_weights[first + k] = series.weights[k]
+    data.kept_starts[slot + 1] = first + count
 
 
 @kernel
@@ -234,6 +260,14 @@ def _backward_through_slot(data: _Adjoint, slot: int) -> None:
     exponential = data.exponential
     state = data.exponential.series.result
     exponential.set_fields(data.pulse[slot], data.durations[slot])
+    first = data.kept_starts[slot]
+    count = data.kept_starts[slot + 1] - first
+    if count > 0:
+        for k in range(count):
+            copy(data.kept_terms[first + k].flat, exponential.series.terms[k].flat)
+            exponential.series.weights[k] = data.kept_weights[first + k]
+        _backward_through_piece(data, data.durations[slot], count - 1, data.gradient[slot])
+        return
     pieces = pieces_in(exponential.series, data.durations[slot])
     duration = data.durations[slot] / pieces
     order = 0

@@ -7,7 +7,11 @@ from scipy.special import ndtr
 from support import cli, run
 
 import lyapctl
+from lyapctl.config.loader import settings_of
 from lyapctl.design.low_pass import LowPass
+from lyapctl.dynamics import adjoint
+from lyapctl.problems.build import build
+from lyapctl.problems.experiment import batch
 from lyapctl.report.summary import run_text
 from lyapctl.validation import validate
 
@@ -191,3 +195,16 @@ def test_a_tone_is_printed_by_name_and_kept_from_flattening_the_envelope():
 def test_a_papers_own_spelling_gets_ours(changes, words):
     with pytest.raises(lyapctl.InputError, match=words):
         lyapctl.load_config(COSTLY, changes)
+
+
+@pytest.mark.parametrize("noise", [None, [{"site": 0, "t1": 5}]], ids=str)
+def test_a_gradient_is_the_same_whether_its_series_are_kept_or_made_again(noise, monkeypatch):
+    experiment = build(settings_of(lyapctl.load_config(COSTLY | {"slot": 0.2, "noise": noise})))
+    problem = batch([experiment], [np.array([0])])
+    pulse = np.random.default_rng(0).normal(size=(10, 2))
+    pulse[4] = 500  # which takes several pieces, and is never kept
+    gradients = []
+    for room in (0, 2**15, 2**22):  # for none of the slots, for some, and for all
+        monkeypatch.setattr(adjoint, "_KEPT_BYTES", room)
+        gradients.append(adjoint.PulseScorer(problem, np.full(10, 0.2), abs(pulse))(pulse).gradient)
+    assert gradients[0].any() and (np.array(gradients) == gradients[0]).all()
