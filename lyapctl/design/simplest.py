@@ -141,11 +141,13 @@ def _most_trustworthy(rounds: Rounds, attempts: list[Attempt]) -> Attempt:
     """Of attempts that did not succeed, return the one whose worst model gives the most."""
     if not rounds.mender.is_on or rounds.watch.cancelled:
         return max(attempts, key=lambda each: (each.climb.converged, each.climb.merit))
+
+    def net_value(attempt: Attempt) -> float:
+        return attempt.climb.value - attempt.climb.paid
+
     best = None
-    for attempt in sorted(
-        attempts, key=lambda each: each.climb.value - each.climb.paid, reverse=True
-    ):
-        if best is not None and attempt.climb.value - attempt.climb.paid <= best.net_worth:
+    for attempt in sorted(attempts, key=net_value, reverse=True):
+        if best is not None and net_value(attempt) <= best.net_worth:
             break  # a check can only lower its worth
         attempt = rounds.mender.checked(attempt)
         margin = 0.0

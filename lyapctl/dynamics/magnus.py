@@ -115,9 +115,7 @@ def _coefficients(system: System, fields: Reals, times: Reals) -> Coefficients:
     return found
 
 
-@operator_cache(
-    maxsize=8
-)  # the propagator remembers its work on a system by that system's identity
+@operator_cache(maxsize=8)  # the propagator remembers its work on a system by its identity
 def _linear_systems(systems: tuple[System, ...]) -> tuple[System, ...]:
     """Members differ in their coefficients, so each has controls that are zero for the others."""
     ends = np.cumsum([0, *(len(system.operators) - 1 for system in systems)])
