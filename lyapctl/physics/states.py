@@ -14,7 +14,7 @@ BELL_STATES = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]
 BELL_FIDELITY = 0.99  # the least fidelity at which a state is called by a Bell state's name
 # Eigenvectors of the maximally entangled mixed state, as columns, by descending eigenvalue.
 MEMS_BASIS = np.array([BELL_STATES[3], np.eye(4)[0], BELL_STATES[2], np.eye(4)[3]]).T
-_COPIED_ENTRIES = 2**20
+_COPIED_ENTRIES = 2**13  # which stay in the cache
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def from_factors(factors: Complexes) -> Complexes:
     step = max(1, _COPIED_ENTRIES // (size * factors.shape[-1]))
     for first in range(0, len(flat), step):
         some = flat[first : first + step]
-        states[first : first + step] = some @ some.conj().swapaxes(-1, -2)
+        np.matmul(some, some.conj().swapaxes(-1, -2), out=states[first : first + step])
     return states.reshape(*factors.shape[:-1], size)
 
 
