@@ -11,7 +11,7 @@ from lyapctl.physics.weyl import nearest_gate
 from lyapctl.report.gates import nearest_in_words
 from lyapctl.report.labels import counted, measure_label, measured_part, time_unit
 from lyapctl.report.points import is_gate, known, nearest_bell
-from lyapctl.storage.knots import Knots, constants_of, knots_of
+from lyapctl.storage.knots import Knots, constants_of, knots_of, peak_beside
 from lyapctl.storage.runs import StoredRun
 
 VISIBLE_CHANGE = 1e-6  # in entanglement: the default max_gap, so less is not worth a remark
@@ -191,12 +191,12 @@ def _on_fields(run: StoredRun) -> Iterator[Fact]:
 def _on_constants(run: StoredRun) -> Iterator[Fact]:
     """A frequency would otherwise stand for the peak amplitude, and hide the true one."""
     constants = constants_of(run)
-    if not 0 < len(constants) <= _MOST_CONSTANTS or run.pulse is None:
+    if not 0 < len(constants) <= _MOST_CONSTANTS:
         return
     text = ", ".join(f"{name} = {value:.9g}" for name, value in constants.items())
-    varies = [name not in constants for name in run.control_names]
-    if any(varies):
-        text += f"; the other fields peak at {abs(run.pulse.amplitudes[:, varies]).max():.6g}"
+    peak = peak_beside(constants, run)
+    if peak is not None:
+        text += f"; the other fields peak at {peak:.6g}"
     yield Fact("constant", text)
 
 

@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox, TransformedBbox
 from lyapctl.report.curves import Curve, colour_map, dash_entries, plot_by_trace
 from lyapctl.report.style import COLOURS, GREY, Entry, Style, colour, dash, legend
 from lyapctl.report.traces import Trace, control_names
-from lyapctl.storage.knots import constants_of, knots_of
+from lyapctl.storage.knots import constants_of, knots_of, peak_beside
 from lyapctl.storage.results import Result
 from lyapctl.storage.rows import Array
 from lyapctl.storage.runs import StoredRun
@@ -33,7 +33,7 @@ def fields(axes: Axes, traces: list[Trace]) -> None:
         _as_colour_map(axes, traces[0])
         return
     styles = {name: _line_style(index) for index, name in enumerate(names)}
-    off_scale = _off_scale(traces[0]) if len(traces) == 1 else {}
+    off_scale = _off_scale(traces[0].result) if len(traces) == 1 else {}
     for index, trace in enumerate(traces):
         curve = _as_played(trace)
         for name, field in zip(trace.result.control_names, curve.values.T, strict=False):
@@ -59,13 +59,12 @@ def field_strength(axes: Axes, traces: list[Trace]) -> None:
     axes.set_ylabel("field strength ‖u‖")
 
 
-def _off_scale(trace: Trace) -> dict[str, float]:
+def _off_scale(result: Result) -> dict[str, float]:
     """The constant fields that would flatten the others. The legend gives their values instead."""
-    constants = constants_of(trace.result)
-    varies = [name not in constants for name in trace.result.control_names]
-    if not constants or not any(varies):
+    constants = constants_of(result)
+    peak = peak_beside(constants, result)
+    if peak is None:
         return {}
-    peak = abs(_as_played(trace).values[:, varies]).max()
     return {name: value for name, value in constants.items() if abs(value) > _OFF_SCALE * peak}
 
 

@@ -43,3 +43,11 @@ def constants_of(result: Result) -> dict[str, float]:
         if (knots.control == control).sum() == 1 and np.allclose(field, field[0], atol=0):
             constants[result.control_names[control]] = float(field[0])
     return constants
+
+
+def peak_beside(constants: dict[str, float], result: Result) -> float | None:
+    """The greatest |u| of the other fields of a run's pulse, or None if there are none."""
+    varies = [name not in constants for name in result.control_names]
+    if not isinstance(result, StoredRun) or result.pulse is None or not any(varies):
+        return None
+    return float(abs(result.pulse.amplitudes[:, varies]).max())
