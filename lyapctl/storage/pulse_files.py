@@ -26,12 +26,13 @@ def write_pulse(pulse: Pulse, path: Path) -> None:
 def read_pulse(path: Path) -> PulseFile:
     if path.suffix.lower() == ".npz":
         return _read_archive(path)
-    if path.suffix.lower() == ".json":
+    text = read_text(path)
+    if path.suffix.lower() == ".json" and text.lstrip().startswith("{"):
         raise InputError(
             f"{path}: a device's program is not read as a pulse. `lyapctl export` replays one as "
             "it writes it. To replay the design, give its result file."
         )
-    return parse_text(read_text(path), str(path))
+    return parse_text(text, str(path))
 
 
 def _read_archive(path: Path) -> Pulse:

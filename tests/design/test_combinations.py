@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from machines import on_device
 from scipy.special import ndtr
-from support import cli, run
+from support import cli, run, write
 
 import lyapctl
 from lyapctl.config.loader import settings_of
@@ -193,6 +193,7 @@ def test_a_tone_is_printed_by_name_and_kept_from_flattening_the_envelope():
     ids=str,
 )
 def test_a_papers_own_spelling_gets_ours(changes, words):
+    write("program.json", '{"version": "1"}')
     with pytest.raises(lyapctl.InputError, match=words):
         lyapctl.load_config(COSTLY, changes)
 
@@ -208,3 +209,8 @@ def test_a_gradient_is_the_same_whether_its_series_are_kept_or_made_again(noise,
         monkeypatch.setattr(adjoint, "_KEPT_BYTES", room)
         gradients.append(adjoint.PulseScorer(problem, np.full(10, 0.2), abs(pulse))(pulse).gradient)
     assert gradients[0].any() and (np.array(gradients) == gradients[0]).all()
+
+
+def test_a_table_is_played_whatever_its_file_is_called():
+    write("table.json", "t_start,t_end,u0,u1\n0,2,0.3,0.4")
+    assert run(COSTLY, pulse="table.json").pulse.amplitudes.tolist() == [[0.3, 0.4]]
